@@ -1,0 +1,62 @@
+"""The `twocenter` command.
+
+Each command is a module with `configure(parser)` and `run(arguments)`. Its docstring is its help: a line of summary,
+then the details and an example. It imports what is slow to load inside `run`.
+"""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+import twocenter
+
+_COMMANDS: list[str] = [
+]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see '{self.prog} --help')")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="twocenter", description="Two-center integrals for tight-binding codes.")
+    parser.add_argument("--version", action="version", version=f"twocenter {twocenter.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        module = import_module(f".{name}", __name__)
+        text = module.__doc__ or ""
+        command = commands.add_parser(
+            name, help=text.partition("\n")[0], description=text, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _report(level: str, message: object) -> None:
+    print(f"twocenter: {level}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Bad input gets one line on standard error and the status 2."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+        try:
+            arguments = _parser().parse_args(argv)
+            arguments.run(arguments)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # The reader has left, as `head` does. Python would complain again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        except (ValueError, TypeError, OSError, MemoryError) as error:
+            _report("error", error)
+            return 2
+        except KeyboardInterrupt:
+            return 130
+    return 0

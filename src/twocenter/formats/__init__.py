@@ -1,0 +1,1 @@
+"""File formats, one a module: text in, plain data out."""

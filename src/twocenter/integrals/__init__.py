@@ -1,0 +1,1 @@
+"""Radial orbitals and the integrals between them."""

@@ -1,0 +1,1 @@
+"""Checks arrays and calls C. No other package sees cffi."""

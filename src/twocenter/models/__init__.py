@@ -1,0 +1,1 @@
+"""Parameters and structures to matrices, bands and forces."""

@@ -1,0 +1,1 @@
+"""All C, Fortran and CMake text, as Jinja templates."""

@@ -1,0 +1,50 @@
+"""What tests may need beyond Python and a C compiler, and the seeded Hypothesis profile.
+
+`@pytest.mark.needs("shared", "gfortran", "module:torch")` skips a test where one of them is absent: the reference data
+beside the checkout, a program on PATH, a Python module. With TWOCENTER_NO_SKIPS=1, any skip is a failure.
+"""
+
+import importlib.util
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.register_profile("long", deadline=None, max_examples=20_000, database=None)
+settings.load_profile("quick")
+
+
+def _absence(thing):
+    if thing == "shared":
+        return None if (SHARED / "data").is_dir() else "the reference data in ../shared is absent"
+    if thing.startswith("module:"):
+        name = thing.removeprefix("module:")
+        return None if importlib.util.find_spec(name) else f"the Python module {name} is not installed"
+    return None if shutil.which(thing) else f"{thing} is not on PATH"
+
+
+def pytest_runtest_setup(item):
+    for mark in item.iter_markers("needs"):
+        for reason in filter(None, map(_absence, mark.args)):
+            pytest.skip(reason)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("TWOCENTER_NO_SKIPS") == "1":
+        report.outcome, report.longrepr = "failed", f"skipped, which TWOCENTER_NO_SKIPS forbids: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference data, which is not part of the project."""
+    if reason := _absence("shared"):
+        pytest.skip(reason)
+    return SHARED
