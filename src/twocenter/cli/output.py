@@ -1,0 +1,70 @@
+"""What the commands share: plots, CSV files and progress bars."""
+
+import csv
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..formats.text import StrPath, atomic_write
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PLOT_FORMATS = ("png", "svg", "pdf")
+
+
+def check_destination(path: StrPath) -> None:
+    """Refuse a file that cannot be written, so that no long run is wasted on it."""
+    folder = Path(path).parent
+    if not folder.is_dir():
+        raise ValueError(f"cannot write {path}: the folder {folder} does not exist")
+    if Path(path).is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if not os.access(path if Path(path).exists() else folder, os.W_OK):
+        raise ValueError(f"cannot write {path}: permission denied")
+
+
+def check_plot(path: StrPath) -> str:
+    """Return the format that a plot's name asks for, or refuse the name."""
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in _PLOT_FORMATS:
+        raise ValueError(f"cannot write {path}: a plot's name must end in .{', .'.join(_PLOT_FORMATS)}")
+    check_destination(path)
+    return kind
+
+
+@contextmanager
+def plot(path: StrPath, size: tuple[float, float] = (6.4, 4.8)) -> Iterator["Figure"]:
+    """Give a figure to draw on, and save it. It needs no display, and no label on it is read as TeX."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    kind = check_plot(path)
+    with matplotlib.rc_context({"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}):
+        figure = Figure(figsize=size, layout="constrained")
+        yield figure
+        with atomic_write(path, "wb") as file:
+            figure.savefig(file, format=kind, dpi=150)
+
+
+def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write numbers in full, and text so that no spreadsheet runs it as a formula."""
+    with atomic_write(path) as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_inert, header))
+        writer.writerows(map(_inert, row) for row in rows)
+
+
+def _inert(cell: object) -> object:
+    if isinstance(cell, str) and (cell.startswith(("\t", "\r")) or cell.lstrip().startswith(("=", "+", "-", "@"))):
+        return f"'{cell}"
+    return cell
+
+
+def progress(total: int, unit: str) -> Any:
+    """A tqdm bar on standard error. It shows only on a terminal, and only once a run has lasted a second."""
+    from tqdm import tqdm
+
+    return tqdm(total=total, unit=f" {unit}", delay=1.0, disable=None, leave=False)
