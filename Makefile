@@ -1,0 +1,60 @@
+PYTHON ?= python3
+VENV ?= .venv
+LMAX ?= 6
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: help demo test generate build wheel bench clean
+
+help: ## List the targets
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
+
+demo: build ## Rotate a million bonds and some repulsion integrals, then plot the bands of silicon
+	mkdir -p build/demo
+	$(BIN)/python examples/demo.py build/demo/silicon.png
+
+test: build $(VENV)/.test ## Run pytest, ruff and mypy
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy -p twocenter
+
+generate: $(VENV)/.generator ## Derive the formulas and write the C to build/generated; LMAX=8 goes past i
+	$(BIN)/python build/generate.py $(LMAX)
+
+build: $(VENV)/.package ## Compile the extension in place, with the LMAX that was last generated
+	$(BIN)/python setup.py --quiet build_ext --inplace
+
+wheel: $(VENV)/.generator ## Build the sdist, and from it the wheel, in dist/
+	$(PIP) build
+	TWOCENTER_LMAX=$(LMAX) $(BIN)/python -m build
+
+PEER := $(wildcard ../shared/peer/with-dftbplus)
+bench: build $(VENV)/.bench ## Measure speed and memory against peers; ONLY="kernels models" picks parts
+	$(if $(shell command -v gfortran),$(PEER)) $(BIN)/python benchmarks/run.py $(ONLY)
+
+clean: ## Remove all that was built, but not the environment
+	rm -rf build/*/ dist *.egg-info src/*.egg-info src/twocenter/kernels/_native.*so $(VENV)/.package
+	rm -rf .pytest_cache .mypy_cache .ruff_cache .hypothesis
+	find generator templates src tests benchmarks examples -name __pycache__ -prune -exec rm -rf {} +
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# Prints what pyproject.toml lists under the given keys.
+requirements = $(BIN)/python -c 'import sys, tomllib; from functools import reduce; \
+	print(*reduce(dict.get, sys.argv[1:], tomllib.load(open("pyproject.toml", "rb"))), sep="\n")'
+
+$(VENV)/.generator: pyproject.toml | $(BIN)/python
+	$(requirements) build-system requires > $@.txt
+	$(PIP) --requirement $@.txt
+	touch $@
+
+$(VENV)/.package: $(VENV)/.generator
+	$(PIP) --no-build-isolation --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.generator
+	$(requirements) project optional-dependencies $* > $@.txt
+	$(PIP) --requirement $@.txt
+	touch $@

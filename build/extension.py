@@ -1,0 +1,26 @@
+"""The cffi build script: compiles the generated C into `twocenter.kernels._native`."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import cffi
+
+generated = runpy.run_path("build/generate.py")["refresh"]().relative_to(Path.cwd().resolve())
+headers = [header for header in ("interface.h", "sparse.h") if (generated / header).exists()]
+
+builder = cffi.FFI()
+for header in headers:
+    builder.cdef((generated / header).read_text())
+builder.set_source(
+    "twocenter.kernels._native",
+    "".join(f'#include "{header}"\n' for header in headers),
+    sources=sorted(map(str, generated.glob("*.c"))),
+    depends=sorted(map(str, generated.glob("*.h"))),
+    include_dirs=[str(generated)],
+    libraries=[] if sys.platform == "win32" else ["m"],
+    # No -march: each path names its own instructions, and one is chosen at run time.
+    extra_compile_args=[] if sys.platform == "win32" else ["-O2", "-g0", "-fno-wrapv", "-fno-math-errno", "-fvisibility=hidden"],
+    define_macros=[("Py_LIMITED_API", "0x030B0000")],
+    py_limited_api=True,
+)

@@ -1,0 +1,59 @@
+"""Write the extension's C to build/generated: `python build/generate.py [LMAX]`."""
+
+import hashlib
+import os
+import shutil
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+GENERATED = ROOT / "build" / "generated"
+DEFAULT_LMAX = 6
+
+
+def _stamp(lmax: int) -> str:
+    """All that the generated files depend on."""
+    digest = hashlib.sha256()
+    for source in sorted([*ROOT.glob("generator/**/*.py"), *ROOT.glob("templates/**/*.j2")]):
+        digest.update(source.read_bytes())
+    return f"{lmax} sympy-{version('sympy')} {digest.hexdigest()}\n"
+
+
+def _whole_number(text: str) -> int:
+    if not text.isdecimal():
+        raise ValueError(f"got LMAX={text!r}; expected a whole number such as 8")
+    return int(text)
+
+
+def generate(lmax: int) -> str:
+    """Write the files, and return the report."""
+    # The package is not installed yet, so the generator is imported from the checkout.
+    sys.path.insert(0, str(ROOT))
+    from generator.compiler import extension_sources
+
+    stamp = _stamp(lmax)
+    files, report = extension_sources(lmax)
+    shutil.rmtree(GENERATED, ignore_errors=True)
+    GENERATED.mkdir()
+    # The stamp comes last: without it, an interrupted run counts as none.
+    for name, text in (files | {"report.txt": report, "stamp": stamp}).items():
+        (GENERATED / name).write_text(text, encoding="utf-8", newline="\n")
+    return report
+
+
+def refresh() -> Path:
+    """Generate unless the files are current. The l is TWOCENTER_LMAX, else that of the last run, else the default."""
+    stamp = (GENERATED / "stamp").read_text() if (GENERATED / "stamp").exists() else f"{DEFAULT_LMAX} "
+    lmax = _whole_number(os.environ.get("TWOCENTER_LMAX") or stamp.split()[0])
+    if stamp != _stamp(lmax):
+        generate(lmax)
+    return GENERATED
+
+
+if __name__ == "__main__":
+    try:
+        print(generate(_whole_number(sys.argv[1]) if sys.argv[1:] else DEFAULT_LMAX), end="")
+    except ValueError as error:
+        sys.exit(f"generate: {error}")
+    print(f"Wrote {GENERATED.relative_to(ROOT)}. `make build` compiles it.")

@@ -1,0 +1,132 @@
+"""The orbital orders and signs of other codes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from .shells import CUBIC_F, LETTERS, Angular, parse_orbital, parse_shells, shell_names
+
+ConventionLike = str | Mapping[Any, Sequence[Any]]
+
+
+class Order(NamedTuple):
+    """One shell in a convention: slot i holds `signs[i]` times function `indices[i]` of `angular`."""
+
+    angular: Angular
+    indices: tuple[int, ...]
+    signs: tuple[int, ...]
+
+
+def _ascending(l: int) -> list[int]:
+    return list(range(-l, l + 1))
+
+
+def _alternating(l: int) -> list[int]:
+    return [0, *(sign * m for m in range(1, l + 1) for sign in (1, -1))]
+
+
+class Convention(NamedTuple):
+    name: str
+    rule: Callable[[int], list[int]] = _ascending  # the m in each slot
+    exceptions: Mapping[int, Order] = {}
+    condon_shortley: bool = False  # odd m are negated
+    cycled: bool = False  # the harmonics are the standard ones of (z, x, y)
+    lmax: int | None = None
+
+    @property
+    def spelling(self) -> ConventionLike:
+        """What `parse_convention` makes this from."""
+        if self.name in CONVENTIONS:
+            return self.name
+        return {
+            l: [(index - l, sign) for index, sign in zip(indices, signs, strict=True)]
+            for l, (_, indices, signs) in self.exceptions.items()
+        }
+
+    def order(self, l: int) -> Order:
+        if self.lmax is not None and l > self.lmax:
+            raise ValueError(f"the {self.name} convention has no orbitals past {LETTERS[self.lmax]}, but got l = {l}")
+        if l in self.exceptions:
+            return self.exceptions[l]
+        ms = self.rule(l)
+        return _order(ms, [-1 if self.condon_shortley and m % 2 else 1 for m in ms])
+
+    def orbital_names(self, shells: Sequence[int]) -> tuple[str, ...]:
+        """The name of each orbital of the shells; one that the convention negates starts with a minus."""
+        axes = str.maketrans("xyz", "zxy" if self.cycled else "xyz")
+        names = []
+        for l, shell in zip(shells, shell_names(shells), strict=True):
+            angular, indices, signs = self.order(l)
+            for index, sign in zip(indices, signs, strict=True):
+                names.append("-" * (sign < 0) + shell + angular.suffixes[index].translate(axes))
+        return tuple(names)
+
+
+def _order(ms: Sequence[int], signs: Sequence[int] | None = None) -> Order:
+    l = len(ms) // 2
+    return Order(Angular(l), tuple(l + m for m in ms), tuple(signs or [1] * len(ms)))
+
+
+_XYZ = _order([1, -1, 0])
+_CUBIC = {1: _XYZ, 2: _order([-2, -1, 1, 2, 0]), 3: Order(CUBIC_F, tuple(range(7)), (1,) * 7)}
+
+CONVENTIONS = {
+    convention.name: convention
+    for convention in (
+        Convention("standard"),
+        Convention("dftb+"),
+        Convention("pyscf", exceptions={1: _XYZ}),
+        Convention("siesta", condon_shortley=True),
+        Convention("wannier90", _alternating, lmax=3),
+        Convention("abacus", _alternating, condon_shortley=True),
+        Convention("openmx", _alternating, exceptions={1: _XYZ, 2: _order([0, 2, -2, 1, -1])}),
+        Convention("fireball", lmax=2),
+        Convention("vasp", lmax=3),
+        Convention("e3nn", cycled=True),
+        Convention("cubic", exceptions=_CUBIC, lmax=3),
+    )
+}
+
+
+def parse_convention(convention: ConventionLike) -> Convention:
+    """A convention by name, or from a mapping such as {"p": ["px", "-py", "pz"], 2: [0, 1, (-1, -1), 2, -2]}."""
+    if isinstance(convention, str):
+        if convention.lower() not in CONVENTIONS:
+            raise ValueError(f"unknown convention {convention!r}; expected one of {', '.join(CONVENTIONS)}")
+        return CONVENTIONS[convention.lower()]
+    if not isinstance(convention, Mapping):
+        raise TypeError(
+            f"got {convention!r} as a convention; expected one of {', '.join(CONVENTIONS)}, "
+            "or a mapping such as {'p': ['px', '-py', 'pz']}"
+        )
+    orders = {}
+    for shell, slots in convention.items():
+        (l,) = parse_shells([shell])
+        if l in orders:
+            raise ValueError(f"the custom convention gives l = {l} twice")
+        orders[l] = _custom_order(l, slots)
+    return Convention("custom", exceptions=orders)
+
+
+def _custom_order(l: int, slots: Sequence[Any]) -> Order:
+    parsed = [_custom_slot(l, slot) for slot in slots]
+    if len(parsed) != 2 * l + 1 or sorted(m for m, _ in parsed) != _ascending(l):
+        raise ValueError(f"the custom order for l = {l} is {slots!r}; expected each m from {-l} to {l} once")
+    return _order(*zip(*parsed, strict=True))
+
+
+def _custom_slot(l: int, slot: Any) -> tuple[int, int]:
+    """The m and the sign of one slot."""
+    match slot:
+        case str():
+            angular, index = parse_orbital(slot.removeprefix("-"))
+            if angular == Angular(l):
+                return index - l, -1 if slot.startswith("-") else 1
+        case Integral():
+            return int(slot), 1
+        case (Integral() as m, (1 | -1) as sign):
+            return int(m), int(sign)
+    raise ValueError(
+        f"the custom order for l = {l} holds {slot!r}; "
+        "expected an m, a pair (m, sign), or the name of a standard orbital of that shell with an optional minus"
+    )

@@ -1,0 +1,80 @@
+"""Slater-Koster blocks: E[a,b] = sum over L of w_L * sum over M of coupling(a, b, L, M) * C_LM(u)."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+from itertools import product
+
+import sympy as sp
+
+from ..layout import Pair
+from ..shells import Angular
+from .gaunt import coupled_orders, racah_mean
+from .harmonics import cubic_f, orders
+
+
+def _in_standard(angular: Angular, index: int) -> dict[int, sp.Expr]:
+    if not angular.cubic:
+        return {index - angular.l: sp.S.One}
+    return {m: share for m, share in zip(orders(angular.l), cubic_f().row(index), strict=True) if share}
+
+
+@cache
+def _scaled_gaunt(la: int, a: int, lb: int, b: int, degree: int, order: int) -> sp.Expr:
+    # w_L absorbs any factor that is common to one L. This one makes many couplings 1, which saves their products.
+    return racah_mean(la, a, lb, b, degree, order) / racah_mean(la, 0, lb, 0, degree, 0)
+
+
+@cache
+def coupling(pair: Pair, i: int, j: int) -> dict[tuple[int, int], sp.Expr]:
+    """The factor of each w_L C_LM in element (i, j) of the pair's block."""
+    factors: dict[tuple[int, int], sp.Expr] = defaultdict(int)
+    for (a, share_a), (b, share_b) in product(_in_standard(pair.first, i).items(), _in_standard(pair.second, j).items()):
+        for degree, order in product(pair.degrees, coupled_orders(a, b)):
+            factors[degree, order] += share_a * share_b * _scaled_gaunt(pair.first.l, a, pair.second.l, b, degree, order)
+    return {moment: factor for moment, factor in factors.items() if factor}
+
+
+def multiplicity(mu: int) -> int:
+    """How many elements of the bond-frame block hold the integral mu."""
+    return 2 if mu else 1
+
+
+@cache
+def weight_map(pair: Pair) -> sp.ImmutableMatrix:
+    """The matrix that takes the bond integrals to the weights w_L.
+
+    On the z axis only the C_L0 are left, and they are 1. The couplings of different L are orthogonal, which inverts it.
+    """
+    la, lb = pair.first.l, pair.second.l
+    rows = []
+    for degree in pair.degrees:
+        diagonal = [_scaled_gaunt(la, mu, lb, mu, degree, 0) for mu in range(la + 1)]
+        square = sp.Add(*(multiplicity(mu) * value**2 for mu, value in enumerate(diagonal)))
+        rows.append([multiplicity(mu) * value / square for mu, value in enumerate(diagonal)])
+    return sp.ImmutableMatrix(rows)
+
+
+def chain_rule(
+    degree: sp.Expr, solid: Sequence[sp.Expr], along: Sequence[sp.Expr], between: sp.Expr = sp.S.Zero
+) -> list[sp.Expr]:
+    """Differentiate w(r) C_LM(u) by the bond vector, along one direction p or along two, p and q.
+
+    `solid` is the solid harmonic at u and its derivatives: along p, or along p, q and both. `along` is u.p and u.q, and
+    `between` is p.q. Item k of the result multiplies the k-th derivative of w, divided by r^(n - k) for n directions.
+    """
+    steps = sp.symbols("s t")[: len(along)]
+    radial = sp.symbols(f"w:{len(along) + 1}")
+    # Terms of second order in one step alone never survive, so they are left out.
+    monomials = (1, *steps, sp.prod(steps))
+    r = sp.sqrt(1 + 2 * sum(map(sp.Mul, steps, along)) + 2 * sp.prod(steps) * between)
+    weight = sum(w * (r - 1) ** k / sp.factorial(k) for k, w in enumerate(radial))
+    function = weight * r**-degree * sum(map(sp.Mul, monomials, solid))
+    result = sp.expand(sp.diff(function, *steps).subs(dict.fromkeys(steps, 0)))
+    return [sp.collect(result.coeff(w), solid, sp.factor) for w in radial]
+
+
+def force(u: Sequence[sp.Expr], radial: sp.Expr, solid_gradient: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """The gradient of a sum of w(r) C_LM(u): `radial` along the bond, and that of the solid harmonics across it."""
+    along = radial - sp.Add(*map(sp.Mul, u, solid_gradient))
+    return [across + direction * along for direction, across in zip(u, solid_gradient, strict=True)]

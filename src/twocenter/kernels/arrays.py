@@ -1,0 +1,55 @@
+"""Checks of what users pass as arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def real_array(value: object, name: str) -> NDArray[Any]:
+    """An array of real numbers, in the type and the layout that they came in."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"got {name} that do not form an array: {error}") from None
+    if array.dtype.kind in "fiub":
+        return array
+    if array.dtype.kind == "c":
+        raise TypeError(f"got complex {name}; expected real numbers (the kernels are linear: pass each part alone)")
+    if array.dtype.kind == "O" and not any(item is None or isinstance(item, str | np.complexfloating) for item in array.flat):
+        try:
+            return array.astype(np.float64)
+        except (TypeError, ValueError, OverflowError):
+            pass
+    given = f"an array of {array.dtype}" if array.ndim else type(value).__name__
+    raise TypeError(f"got {given} as {name}; expected real numbers")
+
+
+def finite_array(value: object, name: str) -> Array:
+    array = real_array(value, name).astype(np.float64, copy=False)
+    if not np.isfinite(array).all():
+        index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+        raise ValueError(f"got {array[index]} in {name}{f' at {list(index)}' if index else ''}; expected finite numbers")
+    return array
+
+
+def finite_number(value: object, name: str) -> float:
+    array = finite_array(value, name)
+    if array.ndim:
+        raise TypeError(f"got an array of shape {array.shape} as {name}; expected one number")
+    return float(array)
+
+
+def check_out(out: object, shape: tuple[int, ...]) -> None:
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"got a {type(out).__name__} as out; expected a float64 array of shape {shape}")
+    if out.dtype != np.float64:
+        raise TypeError(f"out has the type {out.dtype}; expected float64")
+    if out.shape != shape:
+        raise ValueError(f"out has the shape {out.shape}; expected {shape}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only; expected a writeable array")
+    if not out.flags.carray:
+        raise ValueError("out is strided or unaligned; expected a C-contiguous array")

@@ -1,0 +1,57 @@
+"""From the textbook's names of bond integrals to the vector that the kernels take."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..generator.shells import LETTERS, bond_name, shell_names
+from .arrays import Array, finite_array
+
+Named = Mapping[str, ArrayLike]
+
+
+def pack_named(shells_a: Sequence[int], shells_b: Sequence[int], ab: Named, ba: Named | None) -> Array:
+    forward = _checked(ab, "ab")
+    backward = forward if ba is None else _checked(ba, "ba")
+    named_a, named_b = (list(zip(shells, shell_names(shells), strict=True)) for shells in (shells_a, shells_b))
+    values, missing = [], {}
+    for (la, a), (lb, b) in product(named_a, named_b):
+        for bond in map(bond_name, range(min(la, lb) + 1)):
+            # Seen from B, the bond is reversed, which multiplies each orbital by its parity.
+            places = [("ab", forward, f"{a}{b}_{bond}", 1)] * (la <= lb)
+            places += [("ab" if ba is None else "ba", backward, f"{b}{a}_{bond}", (-1) ** (la + lb))] * (lb <= la)
+            found = [sign * given[name] for _, given, name, sign in places if name in given]
+            if not found:
+                missing[f"{places[0][0]}[{places[0][2]!r}]"] = None
+            elif len(found) == 2 and not np.array_equal(*found):
+                both = " and ".join(f"{side}[{name!r}]" for side, _, name, _ in places)
+                warnings.warn(f"{both} are the same integral but differ; the first is used", stacklevel=3)
+            values += found[:1]
+    if missing:
+        raise ValueError(f"integrals are missing: {', '.join(missing)}; give 0 for those that vanish")
+    try:
+        return np.stack(np.broadcast_arrays(*values), axis=-1)
+    except ValueError:
+        raise ValueError(f"the integrals' shapes do not broadcast: {sorted({v.shape for v in values})}") from None
+
+
+def _checked(named: Named, side: str) -> dict[str, Array]:
+    """Names of shells that the bases lack are fine, so that one set of parameters serves every pair of species."""
+    if not isinstance(named, Mapping):
+        raise TypeError(f"got a {type(named).__name__} as {side}; expected a dict such as {{'sp_sigma': 1.8}}")
+    for name in named:
+        parts = re.fullmatch(rf"([{LETTERS}])(\**)([{LETTERS}])(\**)_(\w+)", name) if isinstance(name, str) else None
+        if not parts:
+            raise ValueError(f"unknown integral {name!r} in {side}; expected a name such as 'sp_sigma' or 's*d_sigma'")
+        first, second = LETTERS.index(parts[1]), LETTERS.index(parts[3])
+        if first > second:
+            right = f"{parts[3]}{parts[4]}{parts[1]}{parts[2]}_{parts[5]}"
+            raise ValueError(f"got {name!r} in {side}; the lower l comes first: give {right!r}, in ba if it is on B")
+        bonds = [bond_name(mu) for mu in range(first + 1)]
+        if parts[5] not in bonds:
+            raise ValueError(f"unknown integral {name!r} in {side}; those shells have {', '.join(bonds)}")
+    return {name: finite_array(value, f"{side}[{name!r}]") for name, value in named.items()}

@@ -1,0 +1,154 @@
+"""Slater-Koster blocks between two bases, their derivatives, and the fit that undoes them."""
+
+from typing import Any, Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..generator.conventions import ConventionLike, parse_convention
+from ..generator.layout import block_layout
+from ..generator.shells import Shells, integral_labels, parse_shells
+from .arrays import Array
+from .native import check_limit, lib
+from .packing import Named, pack_named
+from .plans import block_plan
+from .rotator import Frames, Integrals, Rotator
+
+_BLOCKS = lib.TWOC_BLOCKS
+
+
+class SlaterKoster(Rotator):
+    """Rotates bond integrals into the blocks between the orbitals of atom A (rows) and those of atom B (columns).
+
+    Shells are letters from "spdfghi" or a sequence of l, in any order and with repeats. A bond vector points from A to
+    B. Leading axes of all arrays broadcast. `integrals` may be a `RadialTable`, which then supplies the slopes and
+    curvatures too. `frames=(axes_a, axes_b)` gives each atom's local x, y and z as the columns of an orthogonal matrix.
+    """
+
+    def __init__(self, shells_a: Shells, shells_b: Shells, convention: ConventionLike = "standard") -> None:
+        super().__init__()
+        a, b = self._shells = parse_shells(shells_a), parse_shells(shells_b)
+        check_limit(max(a + b))
+        self._convention = parse_convention(convention)
+        layout = block_layout(a, b, self._convention)
+        self._plan = block_plan(layout, a + b, self._convention)
+        self._labels = integral_labels(a, b)
+        self._shape = layout.shape
+
+    @property
+    def shells(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The l of A's shells, and of B's."""
+        return self._shells
+
+    @property
+    def orbitals(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The names of the rows, and of the columns."""
+        a, b = self._shells
+        return self._convention.orbital_names(a), self._convention.orbital_names(b)
+
+    def pack(self, ab: Named, ba: Named | None = None) -> Array:
+        """The integral vector from textbook names, which have the lower l first: {"sp_sigma": 1.8, ...}.
+
+        `ab` has the first shell on A, and `ba` has it on B; by default the two are the same. Values may be arrays.
+        """
+        return pack_named(*self._shells, ab, ba)
+
+    def blocks(
+        self,
+        vectors: ArrayLike,
+        integrals: Integrals,
+        frames: Frames | None = None,
+        out: Array | None = None,
+        *,
+        threads: int | None = None,
+    ) -> Array:
+        """The blocks (..., a, b), from vectors (..., 3) and integrals (..., nint)."""
+        return self._run(_BLOCKS, vectors, (integrals,), out, threads, (), frames)
+
+    def gradient(
+        self,
+        vectors: ArrayLike,
+        integrals: Integrals,
+        slopes: ArrayLike | None = None,
+        *,
+        frames: Frames | None = None,
+        out: Array | None = None,
+        threads: int | None = None,
+    ) -> Array:
+        """The derivatives (..., 3, a, b) of the blocks by the bond vector. `slopes` are the integrals' by distance."""
+        return self._run(lib.TWOC_GRADIENT, vectors, (integrals, slopes), out, threads, (), frames)
+
+    def hessian(
+        self,
+        vectors: ArrayLike,
+        integrals: Integrals,
+        slopes: ArrayLike | None = None,
+        curvatures: ArrayLike | None = None,
+        *,
+        frames: Frames | None = None,
+        out: Array | None = None,
+        threads: int | None = None,
+    ) -> Array:
+        """The second derivatives (..., 3, 3, a, b) of the blocks by the bond vector."""
+        return self._run(lib.TWOC_HESSIAN, vectors, (integrals, slopes, curvatures), out, threads, (), frames)
+
+    def contract(
+        self,
+        vectors: ArrayLike,
+        weights: ArrayLike,
+        integrals: Integrals,
+        slopes: ArrayLike | None = None,
+        out: Array | None = None,
+        *,
+        frames: Frames | None = None,
+        threads: int | None = None,
+    ) -> Array:
+        """The sum (..., 3) of weights (..., a, b) times the gradient, which is never formed."""
+        return self._run(lib.TWOC_CONTRACT, vectors, (integrals, slopes), out, threads, (weights,), frames)
+
+    @overload
+    def project(
+        self,
+        vectors: ArrayLike,
+        blocks: ArrayLike,
+        *,
+        frames: Frames | None = None,
+        residual: Literal[False] = False,
+        threads: int | None = None,
+    ) -> Array: ...
+
+    @overload
+    def project(
+        self,
+        vectors: ArrayLike,
+        blocks: ArrayLike,
+        *,
+        frames: Frames | None = None,
+        residual: Literal[True],
+        threads: int | None = None,
+    ) -> tuple[Array, Array]: ...
+
+    def project(
+        self,
+        vectors: ArrayLike,
+        blocks: ArrayLike,
+        *,
+        frames: Frames | None = None,
+        residual: bool = False,
+        threads: int | None = None,
+    ) -> Array | tuple[Array, Array]:
+        """The integrals (..., nint) whose blocks are nearest to the given ones, in the least-squares sense.
+
+        With `residual=True`, also the part (..., a, b) of the blocks that the two-center form cannot represent.
+        """
+        integrals = self._run(lib.TWOC_PROJECT, vectors, (), None, threads, (blocks,), frames)
+        if not residual:
+            return integrals
+        fitted = self.blocks(vectors, integrals, frames, threads=threads)
+        return integrals, np.subtract(blocks, fitted, out=fitted, casting="unsafe")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (*self._shells, self._convention.spelling)
+
+    def __repr__(self) -> str:
+        return f"SlaterKoster({self._shells[0]}, {self._shells[1]}, convention={self._convention.spelling!r})"

@@ -1,0 +1,66 @@
+"""Spreads chunks of a batch over threads. They live for one call, so nothing is left to break after a fork."""
+
+import os
+from collections.abc import Callable
+from numbers import Integral
+
+
+def default_threads() -> int:
+    if text := os.environ.get("TWOCENTER_THREADS", "").strip():
+        if not text.isdecimal() or int(text) < 1:
+            raise ValueError(f"TWOCENTER_THREADS is {text!r}; expected a whole number, 1 or more")
+        return int(text)
+    # OpenMP allows a list, one count for each level of nesting. A value that we cannot read is not ours to refuse.
+    text = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if text.isdecimal() and int(text) >= 1:
+        return int(text)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def check_threads(threads: object) -> int:
+    if isinstance(threads, bool) or not isinstance(threads, Integral):
+        raise TypeError(f"got threads={threads!r}; expected a whole number or None")
+    if int(threads) < 1:
+        raise ValueError(f"got threads={threads}; expected 1 or more")
+    return int(threads)
+
+
+def run_chunks(work: Callable[[int], int], chunks: int, threads: int) -> int:
+    """Call work(0), work(1), ... until one returns a failure, which is not 0. Returns the first failure, or 0."""
+    import threading
+
+    remaining = iter(range(chunks))
+    lock = threading.Lock()
+    failures: dict[int, int] = {}
+    errors: list[BaseException] = []
+
+    def drain() -> None:
+        try:
+            while not failures and not errors:
+                with lock:
+                    chunk = next(remaining, None)
+                if chunk is None:
+                    return
+                if failure := work(chunk):
+                    failures[chunk] = failure
+        except BaseException as error:
+            errors.append(error)
+
+    helpers = []
+    try:
+        for _ in range(min(threads, chunks) - 1):
+            helper = threading.Thread(target=drain, name="twocenter")
+            try:
+                helper.start()
+            except RuntimeError:
+                break  # the system allows no more threads; those that run do the rest
+            helpers.append(helper)
+        drain()
+    except BaseException as error:
+        errors.append(error)
+    # Also after Ctrl-C: no thread may go on writing to the output once the call is over.
+    for helper in helpers:
+        helper.join()
+    if errors:
+        raise errors[0]
+    return failures[min(failures)] if failures else 0
