@@ -1,0 +1,23 @@
+"""Run the benchmarks: `python benchmarks/run.py [PART ...]`. Each figure is a ratio to a peer in the same run."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+PARTS = ["dftbplus", "kernels", "overheads", "autograd", "embedded", "models", "integrals"]
+
+
+def main(parts: list[str]) -> None:
+    if unknown := set(parts) - set(PARTS):
+        sys.exit(f"unknown parts {sorted(unknown)}; expected some of {', '.join(PARTS)}")
+    subprocess.run([sys.executable, "-m", "twocenter", "info"], check=True)
+    # A process for each part, so that peers start on one thread and none inherits another's memory.
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    for part in parts:
+        command = [sys.executable, "-c", f"import {part}; {part}.main()"]
+        subprocess.run(command, cwd=Path(__file__).parent, env=environment, check=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or PARTS)

@@ -1,0 +1,33 @@
+"""Times calls against each other within one run."""
+
+import time
+from collections.abc import Callable
+
+
+def best_times(*calls: Callable[[], object], rounds: int = 15, burst: float = 0.004) -> list[float]:
+    """The seconds that each call takes at best. The calls take turns, so that all meet the same disturbances."""
+    repeats = []
+    for call in calls:
+        call()
+        repeats.append(max(1, round(burst / _mean_time(call, 1))))
+    times = [[_mean_time(call, count) for call, count in zip(calls, repeats, strict=True)] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
+def _mean_time(call: Callable[[], object], count: int) -> float:
+    start = time.perf_counter()
+    for _ in range(count):
+        call()
+    return (time.perf_counter() - start) / count
+
+
+def heading(text: str) -> None:
+    print(f"\n{text}\n{'-' * len(text)}", flush=True)
+
+
+def faster(name: str, ours: float, theirs: float, count: int, unit: str = "bond") -> None:
+    print(f"{name:<22}{1e9 * ours / count:10.2f} ns a {unit}, peer {1e9 * theirs / count:10.2f}: {theirs / ours:7.2f} times as fast")
+
+
+def slower(name: str, ours: float, base: float, count: int, unit: str = "bond") -> None:
+    print(f"{name:<22}{1e9 * ours / count:10.2f} ns a {unit}, base {1e9 * base / count:10.2f}: {ours / base:7.2f} times the time")
