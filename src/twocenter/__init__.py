@@ -7,29 +7,65 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .formats.skf import SkfFile, SkfSpline
+    from .integrals.convergence import AccuracyWarning
+    from .integrals.one_electron import kinetic, nuclear_attraction, overlap
+    from .integrals.shell import Shell
+    from .integrals.table import RepulsionTable
+    from .integrals.two_electron import repulsion
+    from .formulas import formula
     from .kernels.angular import gaunt, harmonics, phiphip, rotation
     from .kernels.repulsion import Repulsion
     from .kernels.slater_koster import SlaterKoster
     from .kernels.table import RadialTable
+    from .models.calculator import Calculator
+    from .models.model import Model
+    from .models.system import System
 
 # Loaded on first use, so that those who only rotate blocks never wait for SymPy, SciPy or ASE.
 _HOMES = {
+    "AccuracyWarning": "integrals.convergence",
+    "Calculator": "models.calculator",
+    "Model": "models.model",
     "RadialTable": "kernels.table",
     "Repulsion": "kernels.repulsion",
+    "RepulsionTable": "integrals.table",
+    "Shell": "integrals.shell",
+    "SkfFile": "formats.skf",
+    "SkfSpline": "formats.skf",
     "SlaterKoster": "kernels.slater_koster",
+    "System": "models.system",
+    "formula": "formulas",
     "gaunt": "kernels.angular",
     "harmonics": "kernels.angular",
+    "kinetic": "integrals.one_electron",
+    "nuclear_attraction": "integrals.one_electron",
+    "overlap": "integrals.one_electron",
     "phiphip": "kernels.angular",
+    "repulsion": "integrals.two_electron",
     "rotation": "kernels.angular",
 }
 
 __all__ = [
+    "AccuracyWarning",
+    "Calculator",
+    "Model",
     "RadialTable",
     "Repulsion",
+    "RepulsionTable",
+    "Shell",
+    "SkfFile",
+    "SkfSpline",
     "SlaterKoster",
+    "System",
+    "formula",
     "gaunt",
     "harmonics",
+    "kinetic",
+    "nuclear_attraction",
+    "overlap",
     "phiphip",
+    "repulsion",
     "rotation",
 ]
 

@@ -14,7 +14,11 @@ from typing import NoReturn
 
 import twocenter
 
-_COMMANDS: list[str] = [
+_COMMANDS: list[str] = ["formula", 
+    "bands",
+    "info",
+    "repulsion",
+    "tabulate",
 ]
 
 

@@ -1,0 +1,57 @@
+"""What is suspect in `.skf` files and sets, though DFTB+ would take it."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from ase.units import Bohr, Hartree
+
+from ..formats import skf
+from ..formats.skf import SkfFile
+from .dftb import NOTABLE_GAP, NamedFile, disagreement, spline_repulsive
+
+_LARGE_AT_END = 1e-2  # hartree, or plain overlap
+_STEP_IN_REPULSIVE = 1e-4  # hartree
+
+
+def file_faults(path: Path, file: SkfFile) -> Iterator[str]:
+    yield from file.notes
+    start = skf.count_filler(file)
+    for label, column in file.overlap.items():
+        if len(rows := np.flatnonzero(abs(column[start:]) > 1.01)):
+            yield f"{path}: the overlap {label} exceeds 1 at {(start + rows[0] + 1) * file.step:g} bohr"
+            break
+    if (
+        last := max(abs(column[-1]) for column in (*file.hamiltonian.values(), *file.overlap.values()))
+    ) > _LARGE_AT_END:
+        yield f"{path}: an integral is still {last:.2g} in the last row in use, past which it is forced to zero"
+    if file.spline is None:
+        yield f"{path} has no Spline section, so energies need repulsive='polynomial' or None"
+        return
+    knots = np.asarray(file.spline.knots)
+    below, above = (spline_repulsive(file.spline, (knots + side) * Bohr)[0] / Hartree for side in (-1e-7, 1e-7))
+    if (steps := abs(above - below)).max() > _STEP_IN_REPULSIVE:
+        yield f"{path}: the repulsive jumps by {steps.max():.2g} hartree at {knots[steps.argmax()]:g} bohr"
+
+
+def species_of(files: Mapping[Path, SkfFile]) -> dict[str, SkfFile]:
+    """The species that have a file of their own, such as Si-Si.skf or SiSi.skf."""
+    matches = ((re.fullmatch(r"(.+?)[-_]?\1", path.stem.lower()), file) for path, file in files.items())
+    return {match[1].capitalize(): file for match, file in matches if match}
+
+
+def set_faults(paths: Sequence[Path], files: Mapping[Path, SkfFile]) -> Iterator[str]:
+    """`paths` are all the files of a folder, and `files` those that could be read."""
+    found = skf.find_files(paths, list(species_of(files)))
+    if missing := [f"{a}-{b}" for (a, b), path in found.items() if path is None]:
+        yield f"the set has no file for {', '.join(missing)}"
+    read = {pair: NamedFile(path, files[path]) for pair, path in found.items() if path and path in files}
+    for ab, ba in ((file, read[b, a]) for (a, b), file in read.items() if a < b and (b, a) in read):
+        try:
+            gap = disagreement(ab, ba, set(range(len(skf.SHELLS))), "spline")
+        except ValueError as error:
+            yield str(error)
+            continue
+        if gap > NOTABLE_GAP:
+            yield f"{ab.path} and {ba.path} disagree by up to {gap:.2g} where they should be equal"

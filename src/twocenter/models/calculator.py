@@ -1,0 +1,158 @@
+"""Energies, forces and stresses for ASE."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any, ClassVar
+
+import numpy as np
+from ase import Atoms
+from ase.calculators import calculator as ase_calculator
+from ase.calculators.abc import GetOutputsMixin
+from ase.dft.kpoints import monkhorst_pack
+from ase.stress import full_3x3_to_voigt_6_stress
+from numpy.typing import ArrayLike, NDArray
+
+from ..kernels.arrays import finite_array, finite_number
+from ..parallel import check_executor, ordered_map
+from .dense import require_dense
+from .filling import fill
+from .inputs import as_kpoints
+from .model import Model
+from .parameters import Floats
+
+MAX_KPOINTS = 10_000_000
+
+
+class Calculator(ase_calculator.Calculator, GetOutputsMixin):
+    """An ASE calculator for a `Model`. It has no self-consistent charges: for DFTB, it is DFTB+ with `SCC = No`.
+
+    `kpts` is a Monkhorst-Pack size such as (4, 4, 4), ASE's {"size": ..., "gamma": True} or {"density": ...}, or a
+    list of fractional points with optional `weights`. `width` is kT of the Fermi smearing, in eV. `charge` is the
+    structure's net charge. `executor` spreads the k-points.
+
+    Both `energy` and `free_energy` are the Mermin free energy, of which the forces and the stress are the derivatives.
+    """
+
+    implemented_properties: ClassVar[list[str]] = ["energy", "free_energy", "forces", "stress"]  # type: ignore[misc]
+    discard_results_on_any_change = True
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        kpts: Any = (1, 1, 1),
+        weights: ArrayLike | None = None,
+        width: float = 0.025,
+        charge: float = 0.0,
+        executor: Executor | None = None,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise TypeError(f"got {type(model).__name__} as the model; expected a twocenter.Model")
+        check_executor(executor)
+        self._model, self._executor = model, executor
+        super().__init__(kpts=kpts, weights=weights, width=width, charge=charge)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An executor belongs to the process that started it."""
+        return {**vars(self), "_executor": None}
+
+    def set(self, **changes: Any) -> dict[str, Any]:
+        """Change `kpts`, `weights`, `width` or `charge`."""
+        for name in changes.keys() - {"kpts", "weights", "width", "charge"}:
+            raise TypeError(f"unknown setting {name!r}; expected kpts, weights, width or charge")
+        if not 0 <= finite_number(changes.get("width", 0), "width") <= 1e6:
+            raise ValueError(f"got width={changes['width']}; expected kT in eV, 0 or more")
+        finite_number(changes.get("charge", 0), "charge")
+        return super().set(**changes)
+
+    def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
+        changes = super().check_state(atoms, tol)
+        if self.atoms is None:
+            return changes
+        before, now = self.atoms.arrays, atoms.arrays
+        return changes + [name for name in ("frames", "sites") if not np.array_equal(before.get(name), now.get(name))]
+
+    def calculate(
+        self,
+        atoms: Atoms | None = None,
+        properties: Sequence[str] = ("energy",),
+        system_changes: Sequence[str] = ase_calculator.all_changes,
+    ) -> None:
+        super().calculate(atoms, properties, system_changes)
+        self.results = {}
+        atoms, settings = self.atoms, self.parameters
+        assert atoms is not None
+        system = self._model.build(atoms)
+        if system.electrons is None:
+            raise ValueError(f"energies need `electrons` for each species, which {self._model!r} does not give")
+        capacity, electrons = 2 // self._model.spins, system.electrons - settings["charge"]
+        if not 0 <= electrons <= capacity * system.size:
+            raise ValueError(
+                f"a charge of {settings['charge']} leaves {electrons:g} electrons; expected from 0 to the "
+                f"{capacity * system.size} that the orbitals hold"
+            )
+        kpoints, weights = _sample(settings["kpts"], settings["weights"], atoms)
+        require_dense(system.size, self._model.spins == 2 or kpoints.any(), len(kpoints) + 4)
+
+        energy, by_atom, by_strain = system.repulsive()
+        states = ordered_map(system.eigenstates, kpoints, self._executor)
+        energies = np.array([levels for levels, _ in states])
+        filling = fill(energies, weights, electrons, capacity, settings["width"])
+        for k, weight, (levels, vectors), occupations in zip(
+            kpoints, weights, states, filling.occupations, strict=True
+        ):
+            count = np.count_nonzero(occupations > 1e-20)
+            filled, shares = vectors[:, :count], weight * occupations[:count]
+            density = (filled * shares) @ filled.conj().T
+            by_overlap = None if self._model.orthogonal else (filled * (-shares * levels[:count])) @ filled.conj().T
+            atom_part, strain_part = system.gradient(density, by_overlap, k)
+            by_atom += atom_part
+            by_strain += strain_part
+
+        self.results = {
+            "energy": energy + filling.free_energy,
+            "free_energy": energy + filling.free_energy,
+            "forces": -by_atom,
+            "fermi_level": filling.level,
+            "ibz_kpoints": kpoints,
+            "kpoint_weights": weights,
+            "eigenvalues": energies[None],
+            "occupations": filling.occupations[None],
+        }
+        if atoms.cell.volume > 0:
+            self.results["stress"] = full_3x3_to_voigt_6_stress(by_strain / atoms.cell.volume)
+        elif "stress" in properties:
+            raise ase_calculator.PropertyNotImplementedError("the stress needs a cell with a volume")
+
+    def _outputmixin_get_results(self) -> dict[str, Any]:
+        return {**self.results, "nspins": 1, "nbands": np.shape(self.results.get("eigenvalues", ()))[-1]}
+
+
+def _sample(kpts: Any, weights: ArrayLike | None, atoms: Atoms) -> tuple[Floats, Floats]:
+    """The k-points and their weights, with k and -k merged, as time reversal makes them alike."""
+    if isinstance(kpts, dict):
+        size, offset = ase_calculator.kpts2sizeandoffsets(atoms=atoms, **kpts)
+        points = _grid(size, atoms.pbc) + offset
+    elif hasattr(kpts, "kpts") or np.ndim(kpts) == 2:
+        points = as_kpoints(getattr(kpts, "kpts", kpts))
+    else:
+        points = _grid(kpts, atoms.pbc)
+    shares = np.ones(len(points)) if weights is None else finite_array(weights, "weights")
+    if shares.shape != (len(points),) or (shares < 0).any() or not shares.sum() > 0:
+        raise ValueError(f"expected at least one k-point and a weight, 0 or more, for each of the {len(points)}")
+
+    points = points * atoms.pbc
+    grain = 10**12
+    keys = np.rint(points % 1 * grain).astype(np.int64)
+    classes = np.unique(np.concatenate([keys % grain, -keys % grain]), axis=0, return_inverse=True)[1]
+    _, firsts, merged = np.unique(classes.reshape(2, -1).min(axis=0), return_index=True, return_inverse=True)
+    return points[firsts], np.bincount(merged, shares) / shares.sum()
+
+
+def _grid(size: ArrayLike, pbc: NDArray[np.bool_]) -> Floats:
+    counts = np.asarray(size)
+    if counts.shape != (3,) or counts.dtype.kind not in "iu" or (counts < 1).any():
+        raise ValueError(f"got kpts={size!r}; expected three positive whole numbers, a dict, or a list of k-points")
+    if (total := np.prod(counts[pbc], dtype=float)) > MAX_KPOINTS:
+        raise ValueError(f"got {total:.3g} k-points; the limit is {MAX_KPOINTS:,}")
+    return monkhorst_pack(np.where(pbc, counts, 1))

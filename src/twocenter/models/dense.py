@@ -1,0 +1,34 @@
+"""Dense solves of H c = E S c."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse import csr_array
+
+from .memory import require_memory
+from .parameters import Floats
+
+
+def require_dense(size: int, is_complex: bool, matrices: int) -> None:
+    require_memory(
+        size**2 * (16 if is_complex else 8) * matrices,
+        f"a dense solve of {size:,} orbitals",
+        "give the sparse matrices, system.hamiltonian() and system.overlap(), to scipy.sparse.linalg.eigsh instead",
+    )
+
+
+def solve(hamiltonian: csr_array, overlap: csr_array | None, k: Floats, vectors: bool) -> Any:
+    """The eigenvalues, ascending, and with `vectors` the eigenvectors as columns too."""
+    h = hamiltonian.toarray(order="F")
+    s = None if overlap is None else overlap.astype(h.dtype, copy=False).toarray(order="F")
+    options = {"overwrite_a": True, "overwrite_b": True, "check_finite": False}
+    try:
+        return scipy.linalg.eigh(h, s, eigvals_only=not vectors, driver="evd" if s is None else "gvd", **options)
+    except np.linalg.LinAlgError as error:
+        if "positive definite" not in str(error):
+            raise
+        raise ValueError(
+            f"the overlap matrix is not positive definite at k = {k.tolist()}: atoms are too close for this model, "
+            "or its overlaps are too large or cut off too early"
+        ) from None

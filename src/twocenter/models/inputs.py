@@ -1,0 +1,64 @@
+"""Checks of the arrays that users hand to models."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from ..kernels.arrays import finite_array
+from ..kernels.sparse import Rows
+from .parameters import Floats
+
+
+def as_kpoint(k: ArrayLike) -> Floats:
+    if (array := finite_array(k, "k")).shape != (3,):
+        raise ValueError(f"got k of shape {array.shape}; expected three fractional coordinates")
+    return array
+
+
+def as_kpoints(kpoints: ArrayLike) -> Floats:
+    if (array := finite_array(kpoints, "kpoints")).shape[-1:] != (3,):
+        raise ValueError(f"got kpoints of shape {array.shape}; expected (nk, 3) fractional coordinates")
+    return array
+
+
+def as_frames(frames: ArrayLike, count: int) -> Floats:
+    array = finite_array(frames, "frames")
+    if array.shape not in ((3, 3), (count, 3, 3), (count, 9)):
+        raise ValueError(f"got frames of shape {array.shape}; expected ({count}, 3, 3), or (3, 3) for all atoms")
+    array = array.reshape(-1, 3, 3)
+    errors = abs(array.mT @ array - np.eye(3)).max(axis=(1, 2))
+    if not errors.max() <= 1e-6:
+        raise ValueError(f"the frame of atom {np.argmin(errors <= 1e-6)} is not orthogonal to within 1e-6")
+    # Structure files round to eight digits. One Newton step gives the nearest orthogonal matrix to about 1e-12.
+    return np.broadcast_to(array @ (1.5 * np.eye(3) - 0.5 * array.mT @ array), (count, 3, 3))
+
+
+def as_rows(matrix: Any, name: str, rows: range, size: int) -> Rows:
+    """The given rows of a dense or sparse matrix, which may also hold only those."""
+    sparse = scipy.sparse.issparse(matrix)
+    if not sparse:
+        matrix = np.asarray(matrix)
+    if matrix.dtype.kind not in "biufc":
+        raise TypeError(f"got {name} of type {matrix.dtype}; expected a dense or sparse matrix of numbers")
+    shapes = dict.fromkeys([(size, size), (len(rows), size)])
+    if matrix.shape not in shapes:
+        raise ValueError(f"got {name} of shape {matrix.shape}; expected {' or '.join(map(str, shapes))}")
+    dtype = complex if matrix.dtype.kind == "c" else float
+    if sparse:
+        matrix = matrix.tocsr()
+    if matrix.shape[0] != len(rows):
+        matrix = matrix[rows.start : rows.stop]
+    if not sparse:
+        return Rows(np.require(matrix, dtype, "CA"))
+    matrix.check_format(full_check=False)
+    if matrix.indptr.max() > matrix.nnz or matrix.indptr.min() < 0:
+        raise ValueError(f"{name} is not a valid CSR matrix: a row starts outside its arrays")
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    index = np.int32 if matrix.indices.dtype == matrix.indptr.dtype == np.int32 else np.int64
+    return Rows(
+        np.require(matrix.data, dtype, "CA"), *(np.require(a, index, "CA") for a in (matrix.indices, matrix.indptr))
+    )

@@ -1,0 +1,116 @@
+"""A tight-binding model: parameters that can be applied to any structure."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from ase import Atoms
+from numpy.typing import ArrayLike
+
+from ..formats.text import StrPath
+from ..generator.shells import Shells
+from ..kernels.threads import check_threads, default_threads
+from . import dftb, empirical
+from .inputs import as_frames
+from .parameters import Parameters
+from .sites import connect, identify
+from .system import System
+
+BUILTIN = {path.stem: path for path in sorted(Path(__file__).with_name("builtin").glob("*.toml"))}
+
+
+class Model:
+    """Two-center parameters for some species, in angstrom and eV. `from_skf`, `from_toml` and `builtin` make one."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        if not isinstance(parameters, Parameters):
+            raise TypeError("make a Model with Model.from_skf, Model.from_toml or Model.builtin")
+        self._parameters = parameters
+
+    @classmethod
+    def from_skf(
+        cls,
+        folder: StrPath,
+        shells: Mapping[str, Shells],
+        *,
+        repulsive: Literal["spline", "polynomial"] | None = "spline",
+    ) -> "Model":
+        """Read a DFTB set for the species of `shells`, such as {"Si": "sp", "H": "s"}.
+
+        There are no self-consistent charges: the results are those of DFTB+ with `SCC = No`.
+        """
+        return cls(dftb.read_parameters(folder, shells, repulsive))
+
+    @classmethod
+    def from_toml(cls, path: StrPath, *, spin_orbit: bool = True) -> "Model":
+        """Read an empirical model. With `spin_orbit=False`, the coupling that the file gives is left out."""
+        return cls(empirical.read_parameters(path, bool(spin_orbit)))
+
+    @classmethod
+    def builtin(cls, name: str, *, spin_orbit: bool = True) -> "Model":
+        """One of the models that come with the package: "silicon", "gaas" or "graphene"."""
+        if (key := str(name).lower()) not in BUILTIN:
+            raise ValueError(f"got {name!r} as a built-in model; expected one of {', '.join(BUILTIN)}")
+        return cls(
+            replace(empirical.read_parameters(BUILTIN[key], bool(spin_orbit)), source=f"the built-in {key}.toml")
+        )
+
+    def __repr__(self) -> str:
+        bases = ", ".join(f"{name} ({' '.join(one.shell_names)})" for name, one in self._parameters.species.items())
+        return f"<Model of {bases} from {self._parameters.source}>"
+
+    @property
+    def orbitals(self) -> dict[str, tuple[str, ...]]:
+        """The names of each species' orbitals, in the order of its rows."""
+        spins = ("",) if self.spins == 1 else (" up", " down")
+        species = self._parameters.species
+        return {name: tuple(orbital + spin for orbital in species[name].orbitals for spin in spins) for name in species}
+
+    @property
+    def spins(self) -> int:
+        """2 with spin-orbit coupling, when each state holds one electron. Otherwise 1, and each state holds two."""
+        return self._parameters.spins
+
+    @property
+    def orthogonal(self) -> bool:
+        """Whether the overlap matrix is the identity."""
+        return self._parameters.orthogonal
+
+    def build(
+        self,
+        atoms: Atoms,
+        rows: range | slice | None = None,
+        *,
+        frames: ArrayLike | None = None,
+        sites: Sequence[str] | None = None,
+        threads: int | None = None,
+    ) -> System:
+        """Find the bonds of a structure that is periodic in 0 to 3 directions. Later changes to it have no effect.
+
+        `rows` is a range of atoms: only their rows of the matrices are built.
+        `frames`, (atoms, 3, 3), has each atom's local x, y and z as columns; the default is `atoms.arrays["frames"]`.
+        `sites` names each atom's species in the model; the default is `atoms.arrays["sites"]`, else its element.
+        `threads` serves the system's matrices and gradients.
+        """
+        if not isinstance(atoms, Atoms):
+            raise TypeError(f"got {type(atoms).__name__} as atoms; expected an ase.Atoms")
+        if not len(atoms):
+            raise ValueError("got a structure with no atoms")
+        own = _own_atoms(rows, len(atoms))
+        names, indices = identify(self._parameters, atoms, atoms.arrays.get("sites") if sites is None else sites)
+        frames = atoms.arrays.get("frames") if frames is None else frames
+        axes = None if frames is None else as_frames(frames, len(atoms))
+        threads = default_threads() if threads is None else check_threads(threads)
+        parts = connect(self._parameters, atoms, names, indices, own, axes, threads)
+        return System(*parts, self.orthogonal)
+
+
+def _own_atoms(rows: range | slice | None, count: int) -> range:
+    if rows is None or isinstance(rows, slice):
+        rows = range(count)[rows or slice(None)]
+    if not isinstance(rows, range):
+        raise TypeError(f"got {type(rows).__name__} as rows; expected a range of atoms, such as range(0, {count})")
+    if rows.step != 1 or not 0 <= rows.start <= rows.stop <= count:
+        raise ValueError(f"got rows={rows}; expected consecutive atoms within range(0, {count})")
+    return rows

@@ -1,0 +1,90 @@
+"""A model's parameters, whichever file they came from, in angstrom and eV."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..generator.shells import LETTERS, Angular
+from ..kernels.table import RadialTable
+
+Floats = NDArray[np.float64]
+Repulsive = Callable[[Floats], tuple[Floats, Floats]]  # from distances to energies and their slopes
+
+CLOSEST = 0.1  # angstrom: atoms nearer than this overlap under any model
+
+
+class Radial(Protocol):
+    def __call__(self, distances: Floats, with_slopes: bool) -> tuple[Floats, ...]:
+        """The values, (n, columns), and their slopes if asked."""
+
+
+@dataclass(frozen=True, eq=False)
+class Species:
+    """An atom's basis. `kept` are the orbitals of the whole shells that belong to it, and `onsite` their energies."""
+
+    shells: tuple[int, ...]
+    shell_names: tuple[str, ...]
+    kept: tuple[int, ...]
+    onsite: tuple[float, ...]
+    spin_orbit: tuple[float, ...]  # by shell
+    electrons: float | None
+
+    @property
+    def side(self) -> int:
+        return sum(2 * l + 1 for l in self.shells)
+
+    @property
+    def orbitals(self) -> tuple[str, ...]:
+        names = [
+            name.replace(LETTERS[l], LETTERS[l] + suffix)
+            for l, name in zip(self.shells, self.shell_names, strict=True)
+            for suffix in Angular(l).suffixes
+        ]
+        return tuple(names[index] for index in self.kept)
+
+    @cached_property
+    def coupling(self) -> NDArray[np.complex128]:
+        """lambda L over the whole shells, (3, side, side)."""
+        from ..generator.derive.angular_momentum import angular_momentum  # loads SymPy
+
+        result = np.zeros((3, self.side, self.side), complex)
+        start = 0
+        for l, strength in zip(self.shells, self.spin_orbit, strict=True):
+            shell = slice(start, start := start + 2 * l + 1)
+            if strength:
+                result[:, shell, shell] = strength * np.array([part.tolist() for part in angular_momentum(l)], complex)
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """What acts from one species to another, between `shortest` and `cutoff`."""
+
+    cutoff: float
+    shortest: float = CLOSEST
+    hamiltonian: RadialTable | Radial | None = None
+    overlap: RadialTable | Radial | None = None
+    repulsive: Repulsive | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """`descending` replaces `pairs` for a bond whose first atom has the higher index; see dftb.py."""
+
+    source: str
+    description: str
+    species: Mapping[str, Species]
+    pairs: Mapping[tuple[str, str], Pair]
+    descending: Mapping[tuple[str, str], Pair] = field(default_factory=dict)
+
+    @cached_property
+    def spins(self) -> int:
+        return 2 if any(any(species.spin_orbit) for species in self.species.values()) else 1
+
+    @cached_property
+    def orthogonal(self) -> bool:
+        return all(pair.overlap is None for pair in self.pairs.values())

@@ -1,0 +1,152 @@
+"""From a structure and parameters to the bonds of the atoms whose rows are built."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from ase import Atoms
+from ase.data import chemical_symbols
+from numpy.typing import NDArray
+
+from ..kernels.angular import rotation
+from ..kernels.sparse import ClashError, Integers, Structure
+from .assembly import Assembly, Frames, Kind, Setting
+from .neighbours import Neighbourhood
+from .parameters import Floats, Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Where the atoms that an assembly knows stand in the whole structure. See `Neighbourhood` for the arrays."""
+
+    atom_count: int
+    first_row: int
+    electrons: float | None
+    pbc: NDArray[np.bool_]
+    atoms: Integers
+    wraps: Floats
+    images: Floats
+
+
+def identify(parameters: Parameters, atoms: Atoms, labels: Sequence[str] | None) -> tuple[list[str], NDArray[np.int32]]:
+    """The species that the structure has, and each atom's index among them."""
+    if labels is None:
+        if not 0 <= atoms.numbers.min() <= atoms.numbers.max() < len(chemical_symbols):
+            raise ValueError(f"got atomic numbers outside 0 to {len(chemical_symbols) - 1}")
+        present = np.bincount(atoms.numbers) > 0
+        names = [chemical_symbols[number] for number in np.flatnonzero(present)]
+        indices = (np.cumsum(present, dtype=np.int32) - 1)[atoms.numbers]
+    else:
+        if np.shape(labels) != (len(atoms),):
+            raise ValueError(f"got sites of shape {np.shape(labels)}; expected a name for each of {len(atoms)} atoms")
+        spellings, spelled = np.unique(np.asarray(labels, str), return_inverse=True)
+        unique, named = np.unique([spelling.capitalize() for spelling in spellings], return_inverse=True)
+        names, indices = unique.tolist(), named.astype(np.int32)[spelled]
+
+    for index, name in enumerate(names):
+        if name not in parameters.species:
+            raise ValueError(
+                f"atom {np.argmax(indices == index)} is {name}, which the model from {parameters.source} lacks; "
+                f"it has {', '.join(parameters.species)}"
+            )
+    for a, b in product(names, repeat=2):
+        if (a, b) not in parameters.pairs:
+            listed = ", ".join("-".join(pair) for pair in sorted(parameters.pairs) if pair[0] <= pair[1]) or "none"
+            raise ValueError(
+                f"{parameters.source} says nothing of the pair {a}-{b}; it has {listed}. Give the pair [[bonds]], or "
+                f'add "{a}-{b}" to the list unbonded = [...] at the top of the file'
+            )
+    return names, indices
+
+
+def connect(
+    parameters: Parameters,
+    atoms: Atoms,
+    names: list[str],
+    indices: NDArray[np.int32],
+    rows: range,
+    frames: Floats | None,
+    threads: int,
+) -> tuple[Sites, Assembly]:
+    species = [parameters.species[name] for name in names]
+    longest = np.array([[parameters.pairs[a, b].cutoff for b in names] for a in names])
+    shortest = np.array([[parameters.pairs[a, b].shortest for b in names] for a in names])
+    pbc = atoms.pbc.copy()
+    near = Neighbourhood(atoms.positions, atoms.cell.array, pbc, max(longest.max(), shortest.max()), rows)
+
+    heights = np.array([len(one.kept) * parameters.spins for one in species])[indices]
+    ends = np.cumsum(heights)
+    first = int(np.searchsorted(near.atoms, rows.start))
+    kinds, kind_table = _kinds(parameters, names)
+    structure = Structure(
+        positions=near.positions,
+        translations=near.translations,
+        species=indices[near.atoms],
+        columns=ends[near.atoms] - heights[near.atoms],
+        own=range(first, first + len(rows)),
+        spins=parameters.spins,
+        kinds=kind_table,
+        block_sizes=np.array([0, *(species[kind.a].side * species[kind.b].side for kind in kinds)]),
+        block_sides=[one.side for one in species],
+        kept=[one.kept for one in species],
+    )
+
+    def describe(atom: int) -> str:
+        return f"{atom} ({names[indices[atom]]})"
+
+    bonds = _bonds(structure, near, shortest, longest, describe)
+    turns = None if frames is None else _frames(frames[near.atoms], structure.species, [one.shells for one in species])
+    assembly = Assembly(Setting(structure, species, kinds, turns, int(ends[-1]), threads), bonds)
+    if len(alone := np.flatnonzero(assembly.bond_counts == 1) + rows.start):
+        others = f" and {len(alone) - 1} more have" if len(alone) > 1 else " has"
+        warnings.warn(
+            f"atom {describe(alone[0])}{others} no bond under the model from {parameters.source}, whose longest cutoff "
+            f"here is {longest.max():.4g} angstrom",
+            stacklevel=3,
+        )
+
+    counts = [one.electrons for one in species if one.electrons is not None]
+    electrons = float(np.bincount(indices) @ counts) if len(counts) == len(species) else None
+    first_row = int(ends[rows.start - 1]) if rows.start else 0
+    return Sites(len(atoms), first_row, electrons, pbc, near.atoms, near.wraps, near.images), assembly
+
+
+def _kinds(parameters: Parameters, names: list[str]) -> tuple[list[Kind], NDArray[np.int32]]:
+    kinds = []
+    table = np.zeros((len(names), len(names), 2), np.int32)
+    for (a, name_a), (b, name_b) in product(enumerate(names), repeat=2):
+        for side, pairs in enumerate((parameters.pairs, parameters.descending)):
+            if (pair := pairs.get((name_a, name_b))) and pair.cutoff:
+                kinds.append(Kind(a, b, pair))
+                table[a, b, side:] = len(kinds)
+    return kinds, table
+
+
+def _bonds(
+    structure: Structure, near: Neighbourhood, shortest: Floats, longest: Floats, describe: Callable[[int], str]
+) -> Integers:
+    if not structure.own:
+        return np.empty(0, np.int64)
+    pairs, shifts, _owner = near.search()
+    try:
+        return structure.select(pairs, shifts, near.reach, shortest, longest)
+    except ClashError as clash:
+        pair, shift = pairs[clash.args[0]].copy(), shifts[clash.args[0]].copy()
+    first, second = sorted(near.atoms[pair])
+    who = f"atoms {describe(first)} and {describe(second)}"
+    raise ValueError(
+        f"{who if first != second else f'atom {describe(first)} and its own periodic image'} overlap: they are "
+        f"{near.distance(pair, shift):.4g} angstrom apart, and the model starts at "
+        f"{shortest[tuple(structure.species[pair])]:.4g} angstrom"
+    )
+
+
+def _frames(axes: Floats, species: NDArray[np.int32], bases: list[tuple[int, ...]]) -> Frames:
+    rotations, places = [], np.empty(len(species), np.int64)
+    for index, shells in enumerate(bases):
+        members = np.flatnonzero(species == index)
+        places[members] = np.arange(len(members))
+        rotations.append(rotation(shells, axes[members]))
+    return Frames(rotations, places)
