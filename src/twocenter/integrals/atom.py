@@ -1,0 +1,96 @@
+"""The shells of one atom, as the integrators see them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..generator.shells import MAX_SHELLS
+from .quadrature import Floats
+from .radial import Radial
+from .shell import Shell
+
+Integers = NDArray[np.intp]
+
+
+class Channels:
+    """The pairs (function, |m|) of some radial functions. Orbitals of opposite m share one: they differ only in phi."""
+
+    def __init__(self, ls: Sequence[int]) -> None:
+        counts = np.array(ls) + 1
+        self.first: Integers = np.cumsum(counts) - counts
+        self.function: Integers = np.repeat(np.arange(len(ls)), counts)
+        self.l: Integers = np.array(ls)[self.function]
+        self.m: Integers = np.arange(counts.sum()) - self.first[self.function]
+
+    def __len__(self) -> int:
+        return len(self.m)
+
+
+@dataclass(frozen=True)
+class Atom:
+    shells: tuple[Shell, ...]
+
+    @classmethod
+    def of(cls, shells: Iterable[Shell] | Shell, name: str) -> "Atom":
+        if isinstance(shells, Shell):
+            return cls((shells,))
+        if isinstance(shells, str | bytes | set | frozenset | dict) or not isinstance(shells, Iterable):
+            raise TypeError(f"got {type(shells).__name__} as {name}; expected a list of Shell")
+        listed = tuple(islice(shells, MAX_SHELLS + 1))
+        if not 1 <= len(listed) <= MAX_SHELLS:
+            count = f"more than {MAX_SHELLS}" if listed else "no"
+            raise ValueError(f"{name} holds {count} shells; expected at least 1, and the limit is {MAX_SHELLS}")
+        for index, shell in enumerate(listed):
+            if not isinstance(shell, Shell):
+                raise TypeError(f"got {type(shell).__name__} as {name}[{index}]; expected a Shell")
+        return cls(listed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.shells,)
+
+    @cached_property
+    def functions(self) -> tuple[Radial, ...]:
+        return tuple(shell._radial for shell in self.shells)
+
+    @cached_property
+    def ls(self) -> tuple[int, ...]:
+        return tuple(shell.l for shell in self.shells)
+
+    @cached_property
+    def channels(self) -> Channels:
+        return Channels(self.ls)
+
+    @cached_property
+    def orbitals(self) -> Integers:
+        """Three rows: the shell, the l and the m of each orbital."""
+        return np.array([(shell, l, m) for shell, l in enumerate(self.ls) for m in range(-l, l + 1)]).T
+
+    def channel_of(self, orbitals: Integers) -> Integers:
+        shell, _, m = self.orbitals[:, orbitals]
+        return self.channels.first[shell] + abs(m)
+
+    @cached_property
+    def core(self) -> float:
+        return min(shell._extent.core for shell in self.shells)
+
+    @cached_property
+    def density_reach(self) -> float:
+        return max(shell._extent.density_reach for shell in self.shells)
+
+    @cached_property
+    def reach(self) -> float:
+        return max(shell._extent.reach for shell in self.shells)
+
+    @cached_property
+    def cutoffs(self) -> Floats:
+        """The radii at which a shell ends while it still matters. No panel may straddle one."""
+        return np.unique([shell.cutoff for shell in self.shells if shell.cutoff <= shell._extent.reach])
+
+    def radial(self, r: Floats) -> Floats:
+        """R of each shell, on a new first axis."""
+        return np.stack([function.value(r) for function in self.functions])

@@ -1,0 +1,113 @@
+"""Refining a grid until two in a row agree, at each of many distances."""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
+from itertools import chain, takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from ..parallel import Progress, ordered_map
+from . import inputs
+from .atom import Atom
+from .grid import Resolution
+from .quadrature import Floats
+
+# s is refined faster than t: once the integral over s has resolved the noise in a shell's samples, it is smooth in t.
+_RESOLUTIONS = tuple(
+    Resolution(*steps)
+    for steps in ((14, 1, 1), (18, 1, 1), (22, 2, 1), (26, 4, 1), (30, 8, 1), (24, 24, 2), (30, 40, 3))
+)
+_DISTANCES_IN_A_TASK = 4
+ROUNDING = 32 * np.finfo(float).eps
+
+
+class AccuracyWarning(RuntimeWarning):
+    """The tolerance was not reached. The result is the best that was, and `error` estimates its largest error."""
+
+    def __init__(self, message: str, error: float = np.nan) -> None:
+        super().__init__(message)
+        self.error = error
+
+
+class Estimate(NamedTuple):
+    values: Floats
+    error: float
+
+
+def choose_tolerance(tolerance: float | None, a: Atom, b: Atom, for_numeric: float = 1e-9) -> float:
+    """The default is looser for numeric shells, where more digits would only follow the noise of the samples."""
+    if tolerance is not None:
+        return inputs.positive(tolerance, "tolerance")
+    return for_numeric if any(len(function.knots) for function in a.functions + b.functions) else 1e-10
+
+
+def refine(
+    integrate: Callable[[Resolution], Estimate],
+    tolerance: float,
+    is_affordable: Callable[[Resolution], bool] = lambda _: True,
+) -> Estimate:
+    """Return the finer of the first two grids that agree. `integrate` reports the error that is not the grid's."""
+    previous = integrate(_RESOLUTIONS[0]).values
+    for resolution in chain(_RESOLUTIONS[1:2], takewhile(is_affordable, _RESOLUTIONS[2:])):
+        values, other_error = integrate(resolution)
+        floor = other_error + ROUNDING * np.abs(values).max()
+        error = np.abs(values - previous).max() + floor
+        if error <= max(tolerance, 2 * floor if floor > tolerance / 2 else 0):
+            break
+        previous = values
+    return Estimate(values, float(error))
+
+
+Integrator = Callable[[float, float], Estimate]  # of a distance and a tolerance
+
+
+def _each(integrator: Integrator, tolerance: float, distances: list[float]) -> list[Estimate]:
+    return [integrator(distance, tolerance) for distance in distances]
+
+
+def estimates_at(
+    integrator: Integrator,
+    distances: list[float],
+    tolerance: float,
+    executor: Executor | None,
+    progress: Progress | None,
+) -> list[Estimate]:
+    """The integrals at each distance. None depends on the others, or on the executor."""
+    size = _DISTANCES_IN_A_TASK
+    tasks = [distances[start : start + size] for start in range(0, len(distances), size)]
+
+    def report(done: int, _: int) -> None:
+        if progress is not None:
+            progress(min(done * size, len(distances)), len(distances))
+
+    return list(chain.from_iterable(ordered_map(partial(_each, integrator, tolerance), tasks, executor, report)))
+
+
+def integrate_at(
+    integrator: Integrator,
+    distances: Floats,
+    count: int,
+    tolerance: float,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Floats:
+    """The body of a public function: `count` integrals at each distance, and a warning to its caller if need be."""
+    inputs.check_result_size(distances.size, count)
+    distinct, places = np.unique(distances.ravel(), return_inverse=True)
+    estimates = estimates_at(integrator, distinct.tolist(), tolerance, executor, progress)
+    if estimates:
+        worst = np.argmax([estimate.error for estimate in estimates])
+        warn_if_short(estimates[worst].error, distinct[worst], tolerance, stacklevel=4)
+    return np.array([estimate.values for estimate in estimates])[places].reshape(*distances.shape, count)
+
+
+def warn_if_short(error: float, distance: float, tolerance: float, stacklevel: int) -> None:
+    if not error <= tolerance:
+        message = (
+            f"the tolerance of {tolerance:g} was not reached: "
+            f"the estimated error is {error:.1e}, at a distance of {distance:g} bohr"
+        )
+        warnings.warn(AccuracyWarning(message, error), stacklevel=stacklevel)

@@ -1,0 +1,205 @@
+"""`RepulsionTable`: repulsion integrals computed once, for any geometry afterwards."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..formats import repulsion_table, repulsion_text
+from ..formats.repulsion_table import StoredTable
+from ..formats.text import StrPath
+from ..generator.conventions import ConventionLike
+from ..generator.shells import LETTERS, MAX_SHELLS
+from ..kernels.repulsion import Repulsion
+from ..parallel import Progress
+from . import inputs
+from .chunks import in_chunks
+from .convergence import warn_if_short
+from .piecewise import Piecewise
+from .quadrature import Floats
+from .sampling import sample
+from .shell import Shell, from_record, to_record
+from .two_electron import repulsion_integrator
+
+_GATHERED = 2**20
+
+
+class RepulsionTable:
+    """The repulsion integrals of one kind for two atoms, right at every distance. Units are bohr and hartree.
+
+    Make one with `compute` or `load`.
+    """
+
+    def __init__(self, stored: StoredTable) -> None:
+        if not isinstance(stored, StoredTable):
+            raise TypeError("make a table with RepulsionTable.compute or RepulsionTable.load")
+        self._stored = stored
+        self._shells = _shells(stored.shells_a), _shells(stored.shells_b)
+        ls_a, ls_b = ([shell.l for shell in shells] for shells in self._shells)
+        self._kernels = {"standard": Repulsion(ls_a, ls_b, stored.kind)}
+        if not np.array_equal(stored.indices, self._kernels["standard"].indices):
+            raise ValueError("its integrals are not those of its shells and its kind")
+        terms = 2 * (max(ls_a) + max(ls_b)) + 1 if stored.kind == "aabb" else 0
+        if len(stored.series) != terms:
+            raise ValueError(f"its multipole series has {len(stored.series)} terms instead of {terms}")
+        self._integrals = Piecewise(stored.segments, stored.series)
+
+    @classmethod
+    def compute(
+        cls,
+        shells_a: Iterable[Shell],
+        shells_b: Iterable[Shell],
+        kind: str,
+        executor: Executor | None = None,
+        *,
+        tolerance: float = 1e-8,
+        progress: Progress | None = None,
+    ) -> "RepulsionTable":
+        """Choose distances until interpolation between them keeps the absolute `tolerance`, or warn that it does not.
+
+        `executor` spreads the distances, and gives the same table to the last bit. `progress(done, total)` hears of
+        them; its total grows as the table is refined.
+        """
+        integrator, tolerance = repulsion_integrator(shells_a, shells_b, kind), inputs.positive(tolerance, "tolerance")
+        segments, error, worst_distance = sample(integrator, tolerance, executor, progress)
+        warn_if_short(error, worst_distance, tolerance, stacklevel=3)
+        a, b = ([to_record(shell) for shell in atom.shells] for atom in (integrator.a, integrator.b))
+        return cls(StoredTable(kind, a, b, tolerance, error, integrator.kernel.indices, segments, integrator.series))
+
+    @classmethod
+    def load(cls, path: StrPath) -> "RepulsionTable":
+        """Read what `save` wrote. A truncated, damaged or foreign file is refused."""
+        stored = repulsion_table.read(path)
+        try:
+            return cls(stored)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{path}: the table is damaged: {error}") from None
+
+    def save(self, path: StrPath) -> None:
+        """Write a NumPy archive under exactly this name. An old file stays whole until the new one is."""
+        repulsion_table.write(path, self._stored)
+
+    def save_text(self, path: StrPath, *, step: float | None = None, stop: float | None = None) -> None:
+        """Write one even grid from 0 to `stop`, and the multipole series, as plain text for a C or Fortran code.
+
+        The default `step` keeps the tolerance under `RadialTable`'s interpolation. One that does not warns.
+        """
+        stop = self.stop if stop is None else inputs.positive(stop, "stop")
+        if step is None:
+            grid, error, worst_distance = self._integrals.resample_within(self.tolerance / 4, stop)
+        else:
+            grid, error, worst_distance = self._integrals.resample(inputs.positive(step, "step"), stop)
+        warn_if_short(self.error + error, worst_distance, self.tolerance, stacklevel=3)
+        a, b = ("".join(LETTERS[shell.l] for shell in shells) for shells in self._shells)
+        repulsion_text.write(
+            path,
+            kind=self.kind,
+            shells_a=a,
+            shells_b=b,
+            grid=grid,
+            error=self.error + error,
+            series=self._stored.series,
+            indices=self._stored.indices,
+            labels=self.labels,
+        )
+
+    @property
+    def shells(self) -> tuple[tuple[Shell, ...], tuple[Shell, ...]]:
+        """A's shells, and B's."""
+        return self._shells
+
+    @property
+    def kind(self) -> str:
+        return self._stored.kind
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The name of each independent integral."""
+        return self._kernels["standard"].labels
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one bond's tensor."""
+        return self._kernels["standard"].shape
+
+    @property
+    def tolerance(self) -> float:
+        """The error that was asked for."""
+        return self._stored.tolerance
+
+    @property
+    def error(self) -> float:
+        """The estimate of the largest error of an integral, at any distance."""
+        return self._stored.error
+
+    @property
+    def stop(self) -> float:
+        """Where the grid ends. From here on, "aabb" follows its multipole series and the other kinds are zero."""
+        return self._integrals.stop
+
+    def __call__(self, distances: ArrayLike, derivative: int = 0) -> Floats:
+        """The independent integrals (..., nint) at the distances, or their first or second derivative."""
+        lengths = inputs.not_negative(distances, "distances")
+        values = self._integrals(lengths.ravel(), inputs.integer(derivative, "derivative", 0, 2))
+        return values.reshape(*lengths.shape, len(self.labels))
+
+    def blocks(
+        self,
+        vectors: ArrayLike,
+        out: Floats | None = None,
+        *,
+        convention: ConventionLike = "standard",
+        threads: int | None = None,
+    ) -> Floats:
+        """The tensors (..., i, j, k, l) in the global frame, for bond vectors (..., 3) in bohr."""
+        kernel = self._kernel(convention)
+
+        def rotate(target: Floats, lengths: Floats, vectors: Floats) -> None:
+            kernel.blocks(vectors, self._integrals.at(lengths), out=target, threads=1)
+
+        return in_chunks(rotate, {"vectors": (vectors, (3,))}, self.shape, out, self._integrals.chunk, threads)
+
+    def contract(
+        self,
+        vectors: ArrayLike,
+        weights: ArrayLike,
+        out: Floats | None = None,
+        *,
+        convention: ConventionLike = "standard",
+        threads: int | None = None,
+    ) -> Floats:
+        """The derivative (..., 3) by the bond vector of the sum of weights (..., i, j, k, l) times the tensor."""
+        kernel = self._kernel(convention)
+
+        def contract(target: Floats, lengths: Floats, vectors: Floats, weights: Floats) -> None:
+            values, slopes = self._integrals.at(lengths), self._integrals.at(lengths, 1)
+            kernel.contract(vectors, weights, values, slopes, out=target, threads=1)
+
+        arrays = {"vectors": (vectors, (3,)), "weights": (weights, self.shape)}
+        # Weights that are strided or broadcast are gathered a chunk at a time.
+        chunk = min(self._integrals.chunk, max(8, _GATHERED // prod(self.shape)))
+        return in_chunks(contract, arrays, (3,), out, chunk, threads)
+
+    def _kernel(self, convention: ConventionLike) -> Repulsion:
+        shells = self._kernels["standard"].shells
+        if not isinstance(convention, str):
+            return Repulsion(*shells, self.kind, convention)
+        if convention not in self._kernels:
+            self._kernels[convention] = Repulsion(*shells, self.kind, convention)
+        return self._kernels[convention]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._stored,)
+
+    def __repr__(self) -> str:
+        size = f"{len(self.labels)} integrals, to {self.stop:g} bohr"
+        return f"<RepulsionTable: {self.kind}, {size}, error {self.error:.1e}>"
+
+
+def _shells(records: list[dict[str, Any]]) -> tuple[Shell, ...]:
+    if len(records) > MAX_SHELLS or not all(isinstance(record, dict) for record in records):
+        raise ValueError(f"it does not hold a list of at most {MAX_SHELLS} shells")
+    return tuple(map(from_record, records))

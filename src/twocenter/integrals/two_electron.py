@@ -1,0 +1,100 @@
+"""`repulsion`: the two-electron integrals of two atoms, in the bond frame."""
+
+import math
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels.repulsion import Repulsion
+from ..parallel import Progress
+from . import inputs
+from .atom import Atom
+from .convergence import Estimate, choose_tolerance, integrate_at
+from .coulomb import PotentialIntegrals, multipole_series, sum_series
+from .exchange import ExchangeIntegrals
+from .grid import is_one_center
+from .quadrature import Floats
+from .shell import Shell
+
+
+class RepulsionIntegrator:
+    """The independent integrals of one kind, by the method that suits each distance."""
+
+    def __init__(self, a: Atom, b: Atom, kind: str) -> None:
+        self.a, self.b, self.kind = a, b, kind
+        self.kernel = Repulsion(a.ls, b.ls, kind)
+        # From here on the integrals are their multipole series, which is zero for all kinds but aabb.
+        self.apart = a.density_reach + b.density_reach if kind == "aabb" else a.reach + b.reach
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker gets only the shells, and prepares once for all its tasks.
+        return _integrator, (self.a, self.b, self.kind)
+
+    @cached_property
+    def series(self) -> Floats:
+        if self.kind == "aabb":
+            return multipole_series(self.a, self.b, self.kernel.indices)
+        return np.zeros((0, len(self.kernel.indices)))
+
+    @cached_property
+    def _by_potential(self) -> PotentialIntegrals:
+        if self.kind == "abbb":
+            return PotentialIntegrals(self.a, self.b, "bbab", self.kernel.indices[:, [2, 3, 0, 1]])
+        return PotentialIntegrals(self.a, self.b, self.kind, self.kernel.indices)
+
+    @cached_property
+    def _by_neumann(self) -> ExchangeIntegrals:
+        return ExchangeIntegrals(self.a, self.b, self.kernel.indices)
+
+    def __call__(self, distance: float, tolerance: float) -> Estimate:
+        if distance >= self.apart:
+            return Estimate(sum_series(self.series, np.array([distance]))[0], 0.0)
+        if self.kind == "abab" and not is_one_center(self.a, self.b, distance):
+            return self._by_neumann.at(distance, tolerance)
+        return self._by_potential.at(distance, tolerance)
+
+
+_integrator_cache = lru_cache(maxsize=4)(RepulsionIntegrator)
+
+
+def _integrator(a: Atom, b: Atom, kind: str) -> RepulsionIntegrator:
+    return _integrator_cache(a, b, kind)
+
+
+def repulsion_integrator(shells_a: Iterable[Shell], shells_b: Iterable[Shell], kind: str) -> RepulsionIntegrator:
+    if not isinstance(kind, str):
+        raise TypeError(f"got {kind!r} as kind; expected 'aabb', 'aaab', 'abbb' or 'abab'")
+    return _integrator(Atom.of(shells_a, "shells_a"), Atom.of(shells_b, "shells_b"), kind)
+
+
+def repulsion(
+    shells_a: Iterable[Shell],
+    shells_b: Iterable[Shell],
+    distances: ArrayLike,
+    kind: str,
+    *,
+    tolerance: float | None = None,
+    packed: bool = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Floats:
+    """The integrals (ij|kl) in hartree, (..., i, j, k, l), with A at the origin and B on +z at each distance in bohr.
+
+    `kind` names the atom of each index, in chemists' order: "aabb", "aaab", "abbb" or "abab". With `packed`, the
+    result is only the independent integrals, (..., nint), as `Repulsion` labels and takes them.
+
+    Grids and series grow until the estimated absolute error is within `tolerance`: by default 1e-10, or 1e-9 with a
+    numeric shell. If it never is, the best result comes with an `AccuracyWarning`. `executor` spreads the distances,
+    and `progress(done, total)` hears of them.
+    """
+    integrator = repulsion_integrator(shells_a, shells_b, kind)
+    kernel, lengths = integrator.kernel, inputs.not_negative(distances, "distances")
+    tolerance = choose_tolerance(tolerance, integrator.a, integrator.b)
+    if not packed:
+        inputs.check_result_size(lengths.size, math.prod(kernel.shape), "; pass packed=True or fewer distances")
+    values = integrate_at(integrator, lengths, len(kernel.indices), tolerance, executor, progress)
+    return values if packed else kernel.blocks([0.0, 0.0, 1.0], values)
