@@ -1,0 +1,102 @@
+"""What `repulsion` and `tabulate` share: the spelling of shells, worker processes and the progress bar."""
+
+import argparse
+import os
+import re
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import contextmanager
+
+import twocenter as tc
+
+from ..formats.text import pasted_character, quote
+from .output import progress
+
+KINDS = ("aabb", "aaab", "abbb", "abab")
+SPELLING = """\
+An atom is a list of shells, with commas between them. Exponents are in atomic units.
+  2p:1.625                    a Slater shell: n, the letter, zeta
+  2sp:1.625                   two shells with one exponent
+  p:0.8                       a Gaussian shell: no n
+  s:1.31@0.43+0.233@0.679     a sum of either kind: exponent@coefficient+...
+  014_600.wf1                 a FIREBALL file
+"""
+
+_LETTERS = "spdf"
+_SHELL = re.compile(rf"([0-9]{{0,3}})([{_LETTERS}]+):([^\\/]*)", re.IGNORECASE)
+_MAX_JOBS = 1024
+
+
+def add_atoms(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = SPELLING
+    parser.add_argument("a", metavar="A", help="the shells of the atom at the origin")
+    parser.add_argument("b", metavar="B", help="the shells of the atom on +z")
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="processes to spread the distances over")
+
+
+def parse_number(text: str) -> float:
+    if not re.fullmatch(r" *[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+-]?[0-9]+)? *", text):
+        cause = pasted_character(text)
+        raise ValueError(f"expected a number, found {quote(text)}" + (f": {cause}" if cause else ""))
+    return float(text.lower().replace("d", "e"))
+
+
+def parse_atom(text: str) -> "list[tc.Shell]":
+    items = [text] if os.path.isfile(text) else [item.strip(" ") for item in text.split(",")]
+    return [shell for item in items for shell in _parse_item(item)]
+
+
+def _parse_item(item: str) -> "list[tc.Shell]":
+    if os.path.exists(item):
+        return [tc.Shell.from_fireball(item)]
+    if (match := _SHELL.fullmatch(item)) is None:
+        cause = pasted_character(item) or "expected a spelling such as 2p:1.625 or p:0.8, with letters from spdf"
+        raise ValueError(f"{quote(item)} is neither a file nor a shell: {cause}")
+    n, letters, terms = match.groups()
+    try:
+        pairs = [term.partition("@") for term in re.split(r"(?<![eEdD@])\+", terms)]
+        if len(pairs) > 1 and not all(mark for _, mark, _ in pairs):
+            raise ValueError("each term of a sum needs a coefficient, as in 1.31@0.43")
+        exponents = [parse_number(exponent) for exponent, _, _ in pairs]
+        weights = [parse_number(coefficient) if mark else 1.0 for _, mark, coefficient in pairs]
+        return [
+            tc.Shell.slater(int(n), l, exponents, weights) if n else tc.Shell.gaussian(l, exponents, weights)
+            for l in map(_LETTERS.index, letters.lower())
+        ]
+    except ValueError as error:
+        raise ValueError(f"in the shell {quote(item)}: {error}") from None
+
+
+@contextmanager
+def workers(jobs: int) -> Iterator[Executor | None]:
+    if not 1 <= jobs <= _MAX_JOBS:
+        raise ValueError(f"--jobs is {jobs}; expected 1 to {_MAX_JOBS}")
+    if jobs == 1:
+        yield None
+        return
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    try:
+        with ProcessPoolExecutor(jobs, get_context("spawn"), initializer=_leave_interrupts_to_parent) as executor:
+            yield executor
+    except BrokenExecutor:
+        raise ChildProcessError("a worker process died, perhaps for lack of memory; try fewer --jobs") from None
+
+
+def _leave_interrupts_to_parent() -> None:
+    import signal
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def distance_bar(kind: str) -> Iterator[Callable[[int, int], None]]:
+    with progress(0, "distances") as bar:
+        bar.set_description(kind, refresh=False)
+
+        def report(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield report
