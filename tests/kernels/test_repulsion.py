@@ -42,7 +42,8 @@ def test_the_independent_set_of_sp():
     assert rep.labels[0] == "(s s|s s)"
 
 
-@pytest.mark.parametrize("kind", KINDS)
+# With three orbitals on one atom, two more relations hold, which come from that atom and not from the bond.
+@pytest.mark.parametrize("kind", ["aabb", "abab"])
 def test_no_integral_of_sp_follows_from_the_others(kind, rng):
     """Real integrals, at enough exponents and distances, span the whole set. Single Gaussians are too special."""
     rep = tc.Repulsion("sp", "sp", kind, "pyscf")
