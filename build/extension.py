@@ -7,7 +7,7 @@ from pathlib import Path
 import cffi
 
 generated = runpy.run_path("build/generate.py")["refresh"]().relative_to(Path.cwd().resolve())
-headers = [header for header in ("interface.h", "sparse.h") if (generated / header).exists()]
+headers = ["interface.h", "sparse.h"]
 
 builder = cffi.FFI()
 for header in headers:

@@ -9,7 +9,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 GENERATED = ROOT / "build" / "generated"
-DEFAULT_LMAX = 6
+
+# The package is not installed yet, so the generator is imported from the checkout.
+sys.path.insert(0, str(ROOT))
+from generator.shells import DEFAULT_LMAX  # noqa: E402
 
 
 def _stamp(lmax: int) -> str:
@@ -28,8 +31,6 @@ def _whole_number(text: str) -> int:
 
 def generate(lmax: int) -> str:
     """Write the files, and return the report."""
-    # The package is not installed yet, so the generator is imported from the checkout.
-    sys.path.insert(0, str(ROOT))
     from generator.compiler import extension_sources
 
     stamp = _stamp(lmax)

@@ -6,11 +6,9 @@ from .ir import Lowered
 from .library import Library, factor_tables
 from .lower import lower, nearest_double
 from .paths import PATHS
-from .render import TEMPLATES, render
+from .render import render
 from .repulsion_layout import LMAX as REPULSION_LMAX
-from .shells import LETTERS
-
-LARGEST_LMAX = (len(LETTERS) - 1) // 2  # harmonics go to twice this, and each degree needs a letter
+from .shells import LARGEST_LMAX
 
 
 def extension_sources(lmax: int) -> tuple[dict[str, str], str]:
@@ -32,7 +30,7 @@ def extension_sources(lmax: int) -> tuple[dict[str, str], str]:
         name: render(f"extension/{name}.j2", library, lowered, **tables)
         for name in ("interface.h", "interface.c", "internal.h")
     }
-    files |= {name: render(f"{name}.j2", library, lowered) for name in ("sparse.h", "sparse.c") if (TEMPLATES / f"{name}.j2").exists()}
+    files |= {name: render(f"{name}.j2", library, lowered) for name in ("sparse.h", "sparse.c")}
     files |= {f"path_{path.name}.c": render("extension/path.c.j2", library, lowered, path=path) for path in PATHS}
     return files, _report(lowered)
 

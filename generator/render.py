@@ -17,6 +17,7 @@ from .lower import nearest_double
 from .paths import PATHS, Path, picking, transposition
 
 TEMPLATES = File(__file__).resolve().parents[1] / "templates"
+STREAMING_BYTES = 2**25  # an output this large will not stay in the cache anyway
 FRAME_TOLERANCE = 1e-6  # of R^T R - 1; frames in single precision pass
 
 
@@ -62,6 +63,22 @@ def _numbers(values: Iterable[float], suffix: str = "") -> str:
     return textwrap.fill(text, 120, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False)
 
 
+def _wrapped(code: str, indent: int = 0) -> str:
+    """A long call or declaration, broken after commas and aligned with its opening bracket."""
+    hanging = " " * (indent + min(len(re.split(r"[({]", code)[0]) + 1, 48))
+    words = re.sub(r"(?<!,) ", "\0", code)
+    return textwrap.fill(words, 116, initial_indent=" " * indent, subsequent_indent=hanging, break_long_words=False, break_on_hyphens=False).lstrip().replace("\0", " ")
+
+
+def _commented(text: str, label: str) -> str:
+    lead = " *   "
+    return textwrap.fill(text, 120, initial_indent=lead + label, subsequent_indent=lead + " " * len(label), break_on_hyphens=False)
+
+
+def _names(parameters: str) -> list[str]:
+    return re.findall(r"(\w+)(?:,|$)", parameters)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -72,12 +89,13 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
         extensions=["jinja2.ext.do"],
     )
-    environment.filters.update(expression=_expression, numbers=_numbers)
+    environment.filters.update(expression=_expression, numbers=_numbers, wrapped=_wrapped, commented=_commented, names=_names)
     environment.globals.update(
         paths=PATHS,
         picking=picking,
         transposition=transposition,
         frame_tolerance=FRAME_TOLERANCE,
+        streaming_bytes=STREAMING_BYTES,
         y00=nearest_double(orthonormal_factor(0)),
     )
     return environment

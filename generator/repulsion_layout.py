@@ -47,7 +47,7 @@ def _canonical(kind: str, keys: Indices, values: Indices) -> Indices:
     return both[:, 1]
 
 
-def _check(shells_a: Sequence[int], shells_b: Sequence[int], kind: str) -> None:
+def check_bases(shells_a: Sequence[int], shells_b: Sequence[int], kind: str) -> None:
     if kind not in KINDS:
         raise ValueError(f"unknown kind {kind!r}; expected one of {', '.join(KINDS)}")
     if (l := max(*shells_a, *shells_b)) > LMAX:
@@ -69,7 +69,7 @@ def repulsion_layout(
     factors: NDArray[np.float64],
 ) -> RepulsionLayout:
     """`sources` and `factors` are the arrays of `derive.repulsion.dependence`."""
-    _check(shells_a, shells_b, kind)
+    check_bases(shells_a, shells_b, kind)
     # One numbering serves the shells of both atoms, and one their standard orbitals.
     shells = (*shells_a, *shells_b)
     ls = np.array(shells)

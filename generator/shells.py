@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 LETTERS = "spdfghiklmnoqrtuvwxyz"
 BONDS = ("sigma", "pi", "delta", "phi", "gamma", "eta", "iota", "kappa", "lambda")
+DEFAULT_LMAX = 6
+LARGEST_LMAX = 10
 MAX_SHELLS = 64
 
 Shells = str | Iterable[int]

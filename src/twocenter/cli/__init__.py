@@ -14,7 +14,7 @@ from typing import NoReturn
 
 import twocenter
 
-_COMMANDS: list[str] = ["formula", 
+_COMMANDS: list[str] = ["formula", "export", 
     "bands",
     "info",
     "repulsion",

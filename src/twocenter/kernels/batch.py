@@ -17,11 +17,12 @@ _ALONE = 2**20  # below this, starting a thread costs more than it gains
 _CHUNK = 2**23  # a few milliseconds, so that Ctrl-C is heard
 _CONVERTED_CHUNK = 2**17  # inputs that are not contiguous float64 are converted this many at a time
 
-_STREAMING_BYTES = 2**25  # an output this large will not stay in the cache anyway
+_STREAMING_BYTES = lib.twoc_streaming_bytes
 
 _FLOAT64 = np.dtype(np.float64)
 _DOUBLES = ffi.typeof("double[]")
 _NO_POINTERS = [ffi.NULL] * lib.TWOC_INPUTS
+_ndarray = np.ndarray
 _from_buffer = ffi.from_buffer
 _call = lib.twoc_call
 
@@ -49,71 +50,72 @@ class Operation(NamedTuple):
 
 
 def run(operation: Operation, values: Sequence[Any], table: Any, out: Array | None, threads: int | None) -> Array:
-    """`values` match `operation.inputs`. This is the hot path of small calls, so it is flat on purpose."""
-    code, plan, inputs, shape, length, traffic, derivative = operation
-    if threads is not None and (type(threads) is not int or threads < 1):
-        threads = check_threads(threads)
+    """`values` match `operation.inputs`.
 
-    arrays = []
+    This takes the small calls whose arrays need no work, in as few steps as it can. On anything unusual, a failure
+    included, it starts again in `_run_carefully`, which has all the checks and their messages.
+    """
+    code, plan, inputs, shape, _, traffic, derivative = operation
     pointers = _NO_POINTERS.copy()
-    lead: tuple[int, ...] = ()
-    shared = 0
-    direct = True  # every input can be read where it lies
-    for (slot, name, core, meaning), array in zip(inputs, values):  # noqa: B905 (strict costs time)
-        if type(array) is not np.ndarray or array.dtype is not _FLOAT64:
-            array = real_array(array, name)
-        cut = array.ndim - len(core)
-        if array.shape[cut:] != core:
-            raise ValueError(f"got {name} of shape {array.shape}; expected (..., {', '.join(map(str, core))}){meaning}")
-        if (array.dtype is not _FLOAT64 or not (flags := array.flags).c_contiguous or not flags.aligned) and (
-            array.size <= _CONVERTED_CHUNK
-        ):
-            if out is not None:
-                _check_overlap(out, array, name)
-            array = np.array(array, _FLOAT64, order="C")
-        arrays.append(array)
-        own = array.shape[:cut]
-        if own != lead and own:
-            wider = _broadcast(lead, own, name) if lead else own
-            direct = direct and (not lead or {prod(lead), prod(own)} <= {1, prod(wider)})
-            lead = wider
-        if array.dtype is _FLOAT64 and (flags := array.flags).c_contiguous and flags.aligned:
-            pointers[slot] = _from_buffer(_DOUBLES, array)
-            if not own or prod(own) == 1:
+    lead, shared = None, 0
+    try:
+        for (slot, _, core, _), array in zip(inputs, values):  # noqa: B905 (strict costs time)
+            if type(array) is not _ndarray or array.dtype is not _FLOAT64:
+                array = np.asarray(array)
+                if out is not None or array.size > _CONVERTED_CHUNK:
+                    raise TypeError
+                array = array.astype(_FLOAT64, casting="safe")
+            own = array.shape
+            if lead is None:
+                lead = own[:-1] if core else own
+            if own != lead + core:
+                if own != core:
+                    raise ValueError
                 shared |= 1 << slot
-        else:
-            direct = False
+            pointers[slot] = _from_buffer(_DOUBLES, array)
+        assert lead is not None
+        n = prod(lead)
+        if n * traffic <= _ALONE and (threads is None or (type(threads) is int and threads > 0)):
+            result = np.empty(lead + shape) if out is None else out
+            if out is None or (type(out) is _ndarray and out.dtype is _FLOAT64 and out.shape == lead + shape):
+                target = _from_buffer(_DOUBLES, result, True)
+                if not _call(native.path, code, plan, table, derivative, 0, n, shared, target, *pointers):
+                    return result
+    except (TypeError, ValueError):
+        pass
+    return _run_carefully(operation, values, table, out, threads)
 
+
+def _run_carefully(operation: Operation, values: Sequence[Any], table: Any, out: Array | None, threads: int | None) -> Array:
+    threads = None if threads is None else check_threads(threads)
+    arrays, lead = _checked(operation.inputs, values)
     if out is None:
-        out = np.empty(lead + shape)
+        out = np.empty(lead + operation.shape)
     else:
-        if type(out) is not np.ndarray or out.dtype is not _FLOAT64 or out.shape != lead + shape or not out.flags.carray:
-            check_out(out, lead + shape)
-        for each, array in zip(inputs, arrays):  # noqa: B905
-            if np.may_share_memory(out, array):
-                _check_overlap(out, array, each.name)
-
-    n = out.size // length
-    target = _from_buffer(_DOUBLES, out)
-    if direct and n * traffic <= _ALONE:
-        failure = _call(native.path, code, plan, table, derivative, 0, 0, n, shared, target, *pointers)
-    else:
-        failure = _run_in_chunks(operation, arrays, lead, table, target, threads, (shared, pointers) if direct else None)
-    if failure:
-        _explain(failure, inputs, arrays, lead)
+        check_out(out, lead + operation.shape)
+        for each, array in zip(operation.inputs, arrays, strict=True):
+            if np.shares_memory(out, array):
+                raise ValueError(f"out overlaps {each.name}; expected an array of its own")
+    if failure := _run_in_chunks(operation, arrays, lead, table, _from_buffer(_DOUBLES, out), threads):
+        _explain(failure, operation.inputs, arrays, lead)
     return out
 
 
-def _broadcast(lead: tuple[int, ...], own: tuple[int, ...], name: str) -> tuple[int, ...]:
-    try:
-        return np.broadcast_shapes(lead, own)
-    except ValueError:
-        raise ValueError(f"the leading axes of {name}, {own}, do not broadcast with those before them, {lead}") from None
-
-
-def _check_overlap(out: object, array: NDArray[Any], name: str) -> None:
-    if isinstance(out, np.ndarray) and np.shares_memory(out, array):
-        raise ValueError(f"out overlaps {name}; expected an array of its own")
+def _checked(inputs: Sequence[Input], values: Sequence[Any]) -> tuple[list[NDArray[Any]], tuple[int, ...]]:
+    """The inputs as arrays, and the leading axes that they broadcast to."""
+    arrays = [real_array(value, each.name) for each, value in zip(inputs, values, strict=True)]
+    lead: tuple[int, ...] = ()
+    for (_, name, core, meaning), array in zip(inputs, arrays, strict=True):
+        cut = array.ndim - len(core)
+        if array.shape[cut:] != core:
+            raise ValueError(f"got {name} of shape {array.shape}; expected (..., {', '.join(map(str, core))}){meaning}")
+        try:
+            lead = np.broadcast_shapes(lead, array.shape[:cut])
+        except ValueError:
+            raise ValueError(
+                f"the leading axes of {name}, {array.shape[:cut]}, do not broadcast with those before them, {lead}"
+            ) from None
+    return arrays, lead
 
 
 def _rows(array: NDArray[Any], core: tuple[int, ...], lead: tuple[int, ...], first: int, end: int) -> Array:
@@ -124,31 +126,36 @@ def _rows(array: NDArray[Any], core: tuple[int, ...], lead: tuple[int, ...], fir
 
 
 def _run_in_chunks(
-    operation: Operation,
-    arrays: list[NDArray[Any]],
-    lead: tuple[int, ...],
-    table: Any,
-    target: Any,
-    threads: int | None,
-    direct: tuple[int, list[Any]] | None,
+    operation: Operation, arrays: list[NDArray[Any]], lead: tuple[int, ...], table: Any, target: Any, threads: int | None
 ) -> int:
-    n = prod(lead)
-    threads = min(threads or default_threads(), max(1, 2 * n * operation.traffic // _ALONE))
-    chunks = -(-n * operation.traffic // (_CHUNK if direct else _CONVERTED_CHUNK) // threads) * threads
-    # Whole tiles on every path, and whole cache lines of the output.
-    step = 8 * max(1, -(-n // max(chunks, 1) // 8))
-    streaming = 8 * n * operation.length >= _STREAMING_BYTES
-    head = (native.path, operation.code, operation.plan, table, operation.derivative, streaming)
+    if not (n := prod(lead)):
+        return 0
+    whole, converted, shared = [], [], 0
+    for each, array in zip(operation.inputs, arrays, strict=True):
+        length = prod(each.shape)
+        if array.size == length:
+            shared |= 1 << each.slot
+            whole.append((each.slot, _from_buffer(_DOUBLES, np.require(array, _FLOAT64, "CA")), 0))
+        elif array.size == n * length and array.dtype == _FLOAT64 and array.flags.c_contiguous and array.flags.aligned:
+            whole.append((each.slot, _from_buffer(_DOUBLES, array), length))
+        else:
+            converted.append((each, array))
+
+    numbers = n * operation.traffic
+    threads = min(threads or default_threads(), max(1, 2 * numbers // _ALONE))
+    chunks = threads * -(-numbers // (threads * (_CONVERTED_CHUNK if converted else _CHUNK)))
+    step = 8 * -(-n // (8 * chunks))  # whole tiles on every path
+    head = (native.path, operation.code, operation.plan, table, operation.derivative, 8 * numbers >= _STREAMING_BYTES)
 
     def work(chunk: int) -> int:
         first, end = chunk * step, min(n, (chunk + 1) * step)
-        if direct:
-            return int(_call(*head, first, end, direct[0], target, *direct[1]))
         pointers = _NO_POINTERS.copy()
-        for each, array in zip(operation.inputs, arrays, strict=True):
+        for slot, pointer, stride in whole:
+            pointers[slot] = pointer + first * stride
+        for each, array in converted:
             pointers[each.slot] = _from_buffer(_DOUBLES, _rows(array, each.shape, lead, first, end))
-        failure = _call(*head, 0, end - first, 0, target + first * operation.length, *pointers)
-        return failure and int(failure) + 8 * first
+        failure = int(_call(*head, end - first, shared, target + first * operation.length, *pointers))
+        return failure and failure + 8 * first
 
     return run_chunks(work, -(-n // step), threads)
 

@@ -1,0 +1,46 @@
+"""Write the kernels as C99, with a Fortran module, a CMake project and a self-test.
+
+The result needs only libm. `derivatives` and `tables` add to `blocks` and to `repulsion`; `gaunt` includes phiphip.
+Only files that an export wrote, and that nobody has edited, are overwritten.
+
+examples:
+  twocenter export kernels --shells spd,spd spd,s s,s
+  twocenter export kernels --shells sp,sp --kernels repulsion tables --convention pyscf --prefix eri
+"""
+
+import argparse
+from pathlib import Path
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("directory", metavar="DIR", type=Path)
+    parser.add_argument("--shells", nargs="+", action="extend", metavar="A,B", help="pairs of bases (default: spd,spd)")
+    parser.add_argument(
+        "--kernels",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="blocks, derivatives, tables, repulsion, gaunt, or all (default: the first three)",
+    )
+    parser.add_argument("--convention", default="standard", help="the orbitals' order and signs (default: standard)")
+    parser.add_argument("--precision", choices=["double", "float"], default="double")
+    parser.add_argument("--prefix", default="twoc", help="of every symbol (default: twoc)")
+    parser.add_argument("--force", action="store_true", help="also overwrite files that no export wrote")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ..formats.export_directory import check_directory, write_directory
+    from ..generator.export import FILES, export_sources
+    from ..generator.exported import Options
+
+    options = Options.parse(
+        arguments.shells or ["spd,spd"],
+        arguments.kernels or ["blocks", "derivatives", "tables"],
+        arguments.convention,
+        arguments.precision,
+        arguments.prefix,
+    )
+    check_directory(arguments.directory, FILES, arguments.force)
+    files = export_sources(options)
+    write_directory(arguments.directory, files, [name for name in FILES if name not in files], arguments.force)
+    print(f"Wrote {len(files)} files to {arguments.directory}. Start with its README.md.")
