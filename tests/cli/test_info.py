@@ -23,7 +23,7 @@ def _toy_set(tmp_path, monkeypatch):
         ("set", "species Ti: shells spd, electrons 4"),
         ("set", "without self-consistent charges"),
         ("set/C-C.skf", "120 rows in use with a step of 0.05, to 6"),
-        ("set/C-Ti.skf", "spline of 2 intervals to 4.5"),
+        ("set/C-Ti.skf", "spline of 3 knots to 4.5"),
         ("rich.toml", "species Ti: 3dxy 3dyz 3dxz 4s; electrons 2; spin-orbit on 3d"),
         ("GaAs", "As-Ga to 3.2 angstrom: 21 of 21 hoppings"),
     ],

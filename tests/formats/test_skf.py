@@ -100,6 +100,7 @@ def test_what_dftbplus_reads_oddly_is_read_alike_and_noted(tmp_path, old, new, n
         ("10 ,2", "999999999", "line 1: .* limit of 20000"),
         ("0.5,", "0,5", "line 1: .*decimal commas"),
         ("20*1.0", "999999999*0", "line 4: .* limit of 10000"),
+        ("20*1.0", "1 " * 60_000, "line 4: .* limit of 100000 characters"),
         ("20*1.0", "20*", "line 4: .* an empty value"),
         ("-.4 ", "-.4,,", "line 5: .* an empty value"),
         ("-.4", "\u2212.4", "line 5: .* Unicode minus"),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from ase import Atoms, units
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 from toy_models import toml_model
 
 HYDROGEN = 'format = 1\n{top}\nspecies.H.onsite.s = 1.0\n[[bonds]]\npair = "H-H"\nhopping.ss_sigma = -2.0\n{rest}'
@@ -89,6 +90,20 @@ def test_spin_orbit_has_the_textbook_phases(tmp_path):
 def test_t2g_acts_as_a_p_shell_of_the_opposite_sign(tmp_path):
     levels = atom_with(tmp_path, "dxy = 0, dyz = 0, dzx = 0", "d").eigenvalues()[0]
     assert_allclose(levels, [-0.25] * 4 + [0.5] * 2, atol=1e-14)
+
+
+def test_turned_octahedra_follow_the_published_formula(tmp_path):
+    text = """
+        format = 1
+        species.V.onsite = { dyz = 0, dzx = 0 }
+        bonds = [{ pair = "V-V", cutoff = 4, hopping = { dd_sigma = 9, dd_pi = -0.3, dd_delta = 0.07 } }]
+    """
+    theta, phi = 0.2, 0.5
+    atoms = Atoms("V2", [[0, 0, 0], [np.cos(phi), -np.sin(phi), 0]])
+    frames = Rotation.from_rotvec([[0, 0, theta], [0, 0, -theta]]).as_matrix()
+    h = toml_model(tmp_path, text).build(atoms, frames=frames).hamiltonian()
+    first, second = np.cos(theta - phi) * np.sin(theta + phi), np.cos(theta + phi) * np.sin(theta - phi)
+    assert_allclose([h[0, 3], h[1, 2]], [0.3 * first - 0.07 * second, 0.07 * first - 0.3 * second], atol=1e-15)
 
 
 def test_orbitals_are_named_as_in_the_file(models):

@@ -8,7 +8,7 @@ import scipy.sparse
 from ase import Atoms
 from ase.build import bulk, make_supercell
 from ase.neighborlist import neighbor_list
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
@@ -53,6 +53,23 @@ def test_h_is_the_sum_over_translations_of_plain_blocks(seed, pbc):
     for i, j, vector, shift in zip(*neighbor_list("ijDS", atoms, 3.0), strict=True):
         expected[i, :, j] += np.exp(2j * np.pi * K @ shift) * sk.blocks(vector, integrals, (frames[i], frames[j]))
     assert_allclose(model.build(atoms, frames=frames).hamiltonian(K).toarray(), expected.reshape(40, 40), atol=1e-11)
+
+
+@pytest.mark.filterwarnings("ignore:.*no bond")
+@given(seeds, periodicities)
+def test_no_bond_is_lost_in_skewed_cells_with_vacuum(seed, pbc):
+    random = np.random.default_rng(seed)
+    cell = (np.eye(3) + random.uniform(-0.45, 0.45, (3, 3))) * random.choice([1.7, 5, 12, 40], (3, 1))
+    places = 1.1 * np.indices((4, 3, 3)).reshape(3, -1).T + random.normal(size=3) * random.choice([1, 30])
+    atoms = placed(places + random.normal(0, 0.1, places.shape), cell=cell, pbc=pbc)
+    i, j, vectors, shifts = neighbor_list("ijDS", atoms, 1.9)
+    lengths = np.linalg.norm(vectors, axis=1)
+    assume(lengths.min() > 0.1)
+    terms = -2.7 * (1 - (vectors[:, 2] / lengths) ** 2) * np.exp(2j * np.pi * shifts @ K)
+    expected = scipy.sparse.coo_array((terms, (i, j)), shape=(36, 36)).toarray()
+    for rows in (range(36), range(7, 9)):
+        found = tc.Model.builtin("graphene").build(atoms, rows).hamiltonian(K).toarray()
+        assert_allclose(found, expected[rows], rtol=0, atol=1e-10)
 
 
 @given(names, seeds, periodicities)
@@ -174,12 +191,17 @@ def unsorted_with_repeats(matrix):
         np.asfortranarray,
     ],
 )
-def test_weights_may_be_stored_in_any_way(model, store):
+@pytest.mark.parametrize("k", [K, 0 * K], ids=["k", "gamma"])
+@pytest.mark.parametrize("holes", ["scattered", "by atom"])
+def test_weights_may_be_stored_in_any_way(model, store, k, holes):
     random = np.random.default_rng(0)
     system = model.build(carbide(3))
     mask = random.random((system.size, system.size)) < 0.3
+    if holes == "by atom":
+        atom_of = np.searchsorted(system.offsets, np.arange(system.size), "right")
+        mask = mask[atom_of][:, atom_of]
     dh = hermitian(random, system.size) * (mask | mask.T)
-    found, expected = system.gradient(store(dh), store(dh.real), K), system.gradient(dh, dh.real, K)
+    found, expected = system.gradient(store(dh), store(dh.real), k), system.gradient(dh, dh.real + 0j, k)
     assert_allclose(found[0], expected[0], rtol=0, atol=1e-12)
     assert_allclose(found[1], expected[1], rtol=0, atol=1e-11)
 
@@ -207,8 +229,9 @@ def test_a_share_keeps_only_the_atoms_around_it(models):
     assert sizes[1] < 1.2 * sizes[0]
 
 
-def test_threads_change_no_bit(model):
-    atoms = carbide(9)
+def test_threads_change_no_bit(model, monkeypatch):
+    monkeypatch.setattr("twocenter.models.assembly._CHUNK_DOUBLES", 2**12)
+    atoms = carbide(5)
     one, three = model.build(atoms, threads=1), model.build(atoms, threads=3)
     assert len(three._assembly._chunks) >= 8
     h = one.hamiltonian(K)

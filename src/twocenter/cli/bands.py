@@ -68,8 +68,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError("--window expects two finite energies, the lower first")
     atoms = _read_structure(arguments.structure)
     model = _read_model(arguments, atoms)
-    path = _path(atoms, arguments.path, arguments.points)
     system = model.build(atoms)
+    path = _path(atoms, arguments.path, arguments.points)
 
     with output.progress(len(path.kpoints), "k-points") as bar:
         energies = system.eigenvalues(
@@ -145,7 +145,8 @@ def _path(atoms: "Atoms", text: str | None, count: int) -> _Path:
     try:
         default = atoms.cell.bandpath(npoints=0, pbc=atoms.pbc)
     except Exception as error:  # as above
-        raise ValueError(f"ASE finds no k path for the cell {atoms.cell.array.tolist()}: {error}") from None
+        cell = f"the cell {atoms.cell.array.tolist()} with pbc = {atoms.pbc.tolist()}"
+        raise ValueError(f"ASE finds no k path for {cell}: {type(error).__name__}: {error}") from None
     text = "".join(text.upper().replace("\u0393", "G").replace("|", ",").replace("-", " ").split()) if text else None
     legs = parse_path_string(text or default.path)
     known = default.special_points
@@ -187,14 +188,17 @@ def _report_gap(energies: Any, filled: float | None, path: _Path) -> float | Non
     valence, conduction = energies[:, bands - 1], energies[:, bands]
     top, bottom = valence.argmax(), conduction.argmin()
     gap = conduction[bottom] - valence[top]
+    if gap < -_TOUCHING:
+        print(f"gap: none, as bands {bands} and {bands + 1} overlap by {-gap:.4f} eV")
+        return None
     if gap < _TOUCHING:
-        print("gap: 0 eV, the bands touch" if gap > -_TOUCHING else f"gap: 0 eV, the bands overlap by {-gap:.4f} eV")
+        print("gap: 0 eV, the bands touch")
     else:
         kind = ", direct" if (conduction - valence).min() < gap + _TOUCHING else ", indirect"
         print(f"gap: {gap:.4f} eV{kind if path.text else ''}")
     print(f"highest filled: {round(valence[top], 4) + 0.0:.4f} eV{path.describe(top)}")
     print(f"lowest empty: {round(conduction[bottom], 4) + 0.0:.4f} eV{path.describe(bottom)}")
-    return float(valence[top]) if gap > -_TOUCHING else None
+    return float(valence[top])
 
 
 def _plot(name: str, title: str, path: _Path, energies: Any, top: float | None, window: list[float] | None) -> None:

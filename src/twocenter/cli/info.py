@@ -11,6 +11,7 @@ examples:
 
 import argparse
 import os
+import sys
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -49,7 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
         path = BUILTIN[arguments.path.lower()]
     if path.is_dir():
         _describe_set(path, arguments.plot)
-    elif path.suffix.lower() == ".toml":
+    elif ".toml" in path.name.lower():  # Notepad saves model.toml.txt
         from ..formats.model_toml import read_model
 
         _refuse_plot(arguments.plot)
@@ -68,7 +69,9 @@ def _refuse_plot(name: str | None) -> None:
 
 def _show(text: str) -> None:
     """Names and descriptions come from files, and must not steer the terminal."""
-    print("".join(character if character.isprintable() else "?" for character in text))
+    printable = "".join(character if character.isprintable() else "?" for character in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable.encode(encoding, "replace").decode(encoding))
 
 
 def _describe_file(path: Path, file: "tc.SkfFile") -> None:
@@ -129,12 +132,11 @@ def _format(file: "tc.SkfFile") -> str:
 
 
 def _filled(file: "tc.SkfFile") -> list[str]:
-    from ..formats.skf import count_filler
+    from ..formats.skf import SHELLS, count_filler
 
     start = count_filler(file)
-    return [
-        name for name in file.hamiltonian if any(part[name][start:].any() for part in (file.hamiltonian, file.overlap))
-    ][::-1]
+    names = [name for name in file.overlap if file.hamiltonian[name][start:].any() or file.overlap[name][start:].any()]
+    return sorted(names, key=lambda name: [SHELLS.index(letter) for letter in name[:2]])
 
 
 def _repulsive(file: "tc.SkfFile") -> str:
@@ -143,7 +145,7 @@ def _repulsive(file: "tc.SkfFile") -> str:
     if file.spline is None:
         return f"no spline, polynomial to {file.polynomial[-1]:g}"
     knots = np.asarray(file.spline.knots)
-    return f"spline of {len(knots) - 1} intervals to {knots[-1]:g}"
+    return f"spline of {len(knots)} knots to {knots[-1]:g}"
 
 
 def _describe_model(path: Path, file: "ModelFile") -> None:

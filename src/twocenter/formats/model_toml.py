@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from ..generator.shells import BONDS, LETTERS, MAX_SHELLS, parse_orbital
 from .text import StrPath, quote
 from .toml import Node, read_toml
 
 VERSION = 1
-MAX_BYTES = 2**20
+MAX_BYTES = 2**19
 MAX_SPECIES = 200
 MAX_NEIGHBOUR_SHELLS = 100
 
@@ -89,11 +90,13 @@ def read_model(path: StrPath) -> ModelFile:
             raise node.error("a species' name is a letter, then at most 31 letters, digits or underscores")
     species = {name.capitalize(): _species(node) for name, node in nodes.items()}
 
-    bonds: dict[tuple[str, str], list[NeighbourShell]] = {}
-    entries = [(_pair(node.table(*_BOND_KEYS)["pair"], species), node) for node in _items(top, "bonds")]
-    parsed = [(pair, _neighbour_shell(node, _Slots(pair, species)), node) for pair, node in entries]
-    for pair, shell, node in sorted(parsed, key=lambda entry: entry[1].cutoff):
-        _append_shell(bonds.setdefault(pair, []), shell, node)
+    entries: dict[tuple[str, str], list[Node]] = {}
+    for node in _items(top, "bonds"):
+        of_pair = entries.setdefault(_pair(node.table(*_BOND_KEYS)["pair"], species), [])
+        if len(of_pair) == MAX_NEIGHBOUR_SHELLS:
+            raise node.error(f"this pair has more than {MAX_NEIGHBOUR_SHELLS} neighbour shells, which is the limit")
+        of_pair.append(node)
+    bonds = {pair: _neighbour_shells(of_pair, _Slots(pair, species)) for pair, of_pair in entries.items()}
     for node in _items(top, "unbonded"):
         if bonds.setdefault(_pair(node, species), []):
             raise node.error("this pair is called unbonded, but has [[bonds]]")
@@ -251,15 +254,14 @@ def _neighbour_shell(node: Node, slots: _Slots) -> NeighbourShell:
     )
 
 
-def _append_shell(shells: list[NeighbourShell], shell: NeighbourShell, node: Node) -> None:
-    start = shells[-1].cutoff if shells else 0.0
-    if shell.cutoff == start:
-        raise node.error("this pair has other [[bonds]] with the same cutoff; give each pair in one order only")
-    if shell.smooth_from is not None and shell.smooth_from < start:
-        raise node.entries()["smooth_from"].unexpected(f"a distance past {start:g}, where these bonds start")
-    if len(shells) == MAX_NEIGHBOUR_SHELLS:
-        raise node.error(f"this pair has more than {MAX_NEIGHBOUR_SHELLS} neighbour shells, which is the limit")
-    shells.append(shell)
+def _neighbour_shells(nodes: list[Node], slots: _Slots) -> list[NeighbourShell]:
+    parsed = sorted(((_neighbour_shell(node, slots), node) for node in nodes), key=lambda entry: entry[0].cutoff)
+    for (inner, _), (shell, node) in pairwise(parsed):
+        if shell.cutoff == inner.cutoff:
+            raise node.error("this pair has other [[bonds]] with the same cutoff; give each pair in one order only")
+        if shell.smooth_from is not None and shell.smooth_from < inner.cutoff:
+            raise node.entries()["smooth_from"].unexpected(f"a distance past {inner.cutoff:g}, where these bonds start")
+    return [shell for shell, _ in parsed]
 
 
 def _law(node: Node, extra: tuple[str, ...] = ()) -> tuple[str, dict[str, Node]]:

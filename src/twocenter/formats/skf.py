@@ -15,6 +15,7 @@ from .text import StrPath, atomic_write, parse_real, pasted_character, quote, re
 
 MAX_BYTES = 32 * 2**20
 MAX_ROWS = 20_000
+MAX_LINE = 100_000
 MAX_REPEAT = 10_000
 MAX_VALUE = 1e30
 _MAX_EXPONENT = 600
@@ -163,6 +164,8 @@ class _Records:
             text = self.take_line()
             if text is None:
                 raise self.error(f"expected {what}, found the end of the file")
+            if len(text) > MAX_LINE:
+                raise self.error(f"expected {what}, found a line longer than the limit of {MAX_LINE} characters")
             if not values:
                 self.first_line = self.line
             plain = _PLAIN_LINE.fullmatch(text) is not None

@@ -10,6 +10,7 @@ from typing import Any
 from .text import StrPath, pasted_character, quote, read_text
 
 MAX_VALUE = 1e30
+MAX_KEY = 100
 
 # tomllib takes quadratic time over a key's parts.
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,200}+"|'[^'\n]{0,200}+')[ \t]*+){16}""")
@@ -55,6 +56,8 @@ class Node:
         entries: dict[str, Node] = {}
         for key, value in self.value.items():
             node = Node(value, (*self.keys, key), self.path, self.source)
+            if len(key) > MAX_KEY:
+                raise self.error(f"the key {quote(key)} is longer than the limit of {MAX_KEY} characters")
             if entries.setdefault(key.strip().lower(), node) is not node:
                 raise node.error("this key is given twice, as letter case has no meaning")
         return entries
@@ -115,7 +118,7 @@ class Node:
 def _suggest(word: str, known: Sequence[str]) -> str:
     spellings = {name.lower(): name for name in known[:1000]}
     listed = f"expected {'one of ' if len(known) > 1 else ''}{', '.join(known[:40])}{', ...' if known[40:] else ''}"
-    nearest = difflib.get_close_matches(word[:100].lower(), spellings, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(word[:MAX_KEY].lower(), spellings, n=1, cutoff=0.5)
     return f"did you mean {spellings[nearest[0]]!r}? ({listed})" if nearest else listed
 
 

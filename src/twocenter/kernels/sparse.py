@@ -12,12 +12,15 @@ from .native import ffi, lib
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-_C_TYPES = {"float64": "double[]", "complex128": "double[]", "int64": "int64_t[]", "int32": "int32_t[]"}
+_C_TYPES = {
+    np.dtype(kind): ffi.typeof(f"{name}[]")
+    for kind, name in ((float, "double"), (complex, "double"), (np.int64, "int64_t"), (np.int32, "int32_t"))
+}
 
 
 def _pointer(array: NDArray[Any] | None) -> Any:
     """cffi checks the element type against each prototype, and refuses arrays that are not contiguous."""
-    return ffi.NULL if array is None else ffi.from_buffer(_C_TYPES[array.dtype.name], array)
+    return ffi.NULL if array is None else ffi.from_buffer(_C_TYPES[array.dtype], array)
 
 
 class Rows(NamedTuple):

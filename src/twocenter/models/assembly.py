@@ -21,7 +21,7 @@ Part = Literal["hamiltonian", "overlap"]
 Piece = tuple[Group, Floats]
 Result = TypeVar("Result")
 
-_CHUNK_DOUBLES = 2**16
+_CHUNK_DOUBLES = 2**17
 _NARROW_LIMIT = 2**31 - 1  # of 32-bit indices
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _kernel = cache(SlaterKoster)
@@ -209,4 +209,8 @@ def _lengths(vectors: Floats) -> Floats:
 
 
 def _integrals(radial: RadialTable | Radial, vectors: Floats, with_slopes: bool) -> tuple[Any, ...]:
-    return (radial,) if isinstance(radial, RadialTable) else radial(_lengths(vectors), with_slopes)
+    if isinstance(radial, RadialTable):
+        return (radial,)
+    if radial.constant is not None:
+        return (radial.constant, np.zeros_like(radial.constant))[: 1 + with_slopes]
+    return radial(_lengths(vectors), with_slopes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -77,21 +78,34 @@ class Laws:
     width: int
     parts: Sequence[_Scaled]
 
+    @cached_property
+    def _values(self) -> Floats:
+        """A row for each part. At any distance one part at most feeds a column, so a product with this is exact."""
+        values = np.zeros((len(self.parts), self.width))
+        for row, part in zip(values, self.parts, strict=True):
+            row[part.columns] = part.values
+        return values
+
+    @cached_property
+    def constant(self) -> Floats | None:
+        """The values, if they are the same for all bonds."""
+        plain = len(self.shells) == 1 and self.shells[0].smooth_from is None
+        return self._values[0] if plain and [part.law for part in self.parts] == [Law()] else None
+
     def __call__(self, distances: Floats, with_slopes: bool) -> tuple[Floats, ...]:
         distances = distances / self.length
         shell_of = np.searchsorted([shell.cutoff for shell in self.shells[:-1]], distances)
-        result = np.zeros((1 + with_slopes, self.width, len(distances)))
-        with np.errstate(all="ignore"):
-            for index, law, columns, values in self.parts:
-                inside = shell_of == index
-                factors = _factors(law, self.shells[index], distances)
-                for out, factor, unit in zip(result, factors, (1.0, self.length), strict=False):
-                    factor = np.where(inside, factor, 0.0)
-                    if not (sane := abs(factor) < 1e100).all():
-                        at = distances[np.argmin(sane)] * self.length
-                        raise ValueError(f"{self.name}: the {law.form} law overflows at {at:.4g} angstrom")
-                    out[columns] += np.multiply.outer(np.divide(values, unit), factor)
-        return tuple(np.ascontiguousarray(part.T) for part in result)
+        factors = np.zeros((2, len(self.parts), len(distances)))
+        for row, part in enumerate(self.parts):
+            inside = np.flatnonzero(shell_of == part.shell) if len(self.shells) > 1 else slice(None)
+            with np.errstate(all="ignore"):
+                factors[:, row, inside] = _factors(part.law, self.shells[part.shell], distances[inside])
+        if not (sane := abs(factors) < 1e100).all():
+            _, row, bond = np.argwhere(~sane)[0]
+            form, distance = self.parts[row].law.form, distances[bond] * self.length
+            raise ValueError(f"{self.name}: the {form} law overflows at {distance:.4g} angstrom")
+        factors[1] /= self.length
+        return tuple(np.dot(factor.T, self._values) for factor in factors[: 1 + with_slopes])
 
     def single(self, distances: Floats) -> tuple[Floats, Floats]:
         values, slopes = self(distances, True)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import vesin
 from numpy.typing import NDArray
 
 from .memory import require_memory
@@ -30,10 +29,11 @@ class Neighbourhood:
         self._cutoff = cutoff * (1 + 1e-6)
         self._pbc = pbc
         self._box, to_lattice = _search_box(cell, pbc, self._cutoff)
-        inverse = np.linalg.inv(self._box)
+        self._inverse = inverse = np.linalg.inv(self._box)
         heights = 1 / np.linalg.norm(inverse, axis=0)
         fractions = positions @ inverse
         bins = _Bins.fill(fractions, heights, pbc, self._cutoff)
+        self._layers = bins.counts
 
         self.atoms = np.arange(len(positions)) if len(rows) == len(positions) else bins.around(rows)
         bins.check_crowding(self.atoms, self._cutoff, pbc.any())
@@ -50,13 +50,33 @@ class Neighbourhood:
 
     def search(self) -> tuple[Integers, NDArray[np.int32], object]:
         """Each pair once, its shift, and the owner of their memory."""
+        import vesin  # it loads PyTorch, if that is installed
+
+        lifts, periodic = self._open_up()
+        positions = self.positions + lifts @ self._box if lifts.any() else self.positions
         # One thread, as a pool of them would not survive a fork.
         finder = vesin.NeighborList(cutoff=self._cutoff, full_list=False, n_threads=1)
         try:
-            pairs, shifts = finder.compute(self.positions, self._box, self._pbc, "PS", copy=False)
+            pairs, shifts = finder.compute(positions, self._box, periodic, "PS", copy=False)
         except RuntimeError as error:
             raise ValueError(f"the neighbour search failed: {error}") from None
+        for axis in np.flatnonzero(lifts.any(axis=0)):
+            shifts[:, axis] = lifts[pairs[:, 1], axis] - lifts[pairs[:, 0], axis]
         return pairs, shifts, finder
+
+    def _open_up(self) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
+        """Cut the cell open along each axis that has an empty layer a cutoff thick, which no bond can cross.
+
+        vesin spreads its grid over the whole cell, and slows down when the atoms fill only a corner. Returns the
+        lattice vectors that bring the atoms together again, and the axes that stay periodic.
+        """
+        lifts, periodic = np.zeros(self.positions.shape, np.int32), self._pbc.copy()
+        for axis in np.flatnonzero(self._pbc & (self._layers > 2)):
+            count = self._layers[axis]
+            layers = np.clip(self.positions @ self._inverse[:, axis] * count, 0, count - 1).astype(np.int64)
+            if len(empty := np.flatnonzero(np.bincount(layers, minlength=count) == 0)):
+                lifts[layers > empty[-1], axis], periodic[axis] = -1, False
+        return lifts, periodic
 
     def distance(self, pair: Integers, shift: NDArray[np.int32]) -> float:
         return float(np.linalg.norm(self.positions[pair[1]] - self.positions[pair[0]] + shift @ self._box))
@@ -124,7 +144,8 @@ class _Bins(NamedTuple):
             wanted = np.unique(wanted)
             place = wanted >> shift & (2**_BIN_BITS - 1)
             wanted = np.concatenate([wanted + ((place + step) % count - place << shift) for step in (-1, 0, 1)])
-        return np.flatnonzero(np.isin(self.keys, wanted, kind="sort"))
+        wanted = np.append(np.unique(wanted), np.iinfo(np.int64).max)
+        return np.flatnonzero(wanted[np.searchsorted(wanted, self.keys)] == self.keys)
 
     def check_crowding(self, atoms: Integers, cutoff: float, periodic: bool) -> None:
         if not len(atoms):

@@ -18,6 +18,10 @@ CLOSEST = 0.1  # angstrom: atoms nearer than this overlap under any model
 
 
 class Radial(Protocol):
+    @property
+    def constant(self) -> Floats | None:
+        """The values, (columns,), if they do not depend on distance."""
+
     def __call__(self, distances: Floats, with_slopes: bool) -> tuple[Floats, ...]:
         """The values, (n, columns), and their slopes if asked."""
 
