@@ -65,7 +65,7 @@ def main(files=()):
     for name, shells in bases.items():
         elapsed, peak = seconds(all_kinds, shells, 128), peak_megabytes(all_kinds, shells, 128)
         print(f"  {name:12} {elapsed:6.2f} s, {peak:5.0f} MB allocated at the peak")
-    ratio = seconds(all_kinds, slater[:2], 1280) / seconds(all_kinds, slater[:2], 128, repeats=3)
+    ratio = seconds(all_kinds, slater[:2], 640, repeats=2) / seconds(all_kinds, slater[:2], 64, repeats=2)
     print(f"  ten times the distances take {ratio:.1f} times as long")
 
     print("RepulsionTable, Slater orbitals: compute, and blocks for 100 MB of output against only filling it")

@@ -60,6 +60,14 @@ def test_very_tight_and_very_diffuse(exponents, distance):
         assert_allclose(found, dimer.integral("int2e", kind), rtol=0, atol=1e-10, err_msg=kind)
 
 
+def test_the_exchange_series_does_not_stop_before_it_resolves_a_core():
+    """Its first terms are each below the tolerance here, but they grow."""
+    for distance in np.linspace(5.5, 7, 7):
+        dimer = Dimer([[0, [8e4, 1]]], [[1, [0.17, 1]]], (0, 0, distance))
+        found = tc.repulsion(*dimer.shells.values(), distance, "abab")
+        assert_allclose(found, dimer.integral("int2e", "abab"), rtol=0, atol=1e-11)
+
+
 @pytest.mark.parametrize("grid", [np.linspace(0, 9, 1200), np.geomspace(1e-5, 12, 1500), np.arange(1, 1500) * 0.006])
 def test_sampled_gaussians(grid):
     dimer = Dimer([[0, [1.3, 0.4], [0.5, 0.7]], [1, [0.9, 1]]], [[2, [0.8, 1]]], (0, 0, 1.7))

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import twocenter as tc
 from twocenter import Shell
@@ -124,6 +125,16 @@ def test_progress_counts_distinct_distances():
     assert heard == [(0, 10), (4, 10), (8, 10), (10, 10)]
 
 
+def test_the_threads_of_blas_change_no_bit_and_are_restored():
+    shells, results = [Shell.slater(4, l, 1 + 0.3 * index) for index, l in enumerate([0, 0, 0, 1, 1, 2, 3])], []
+    for threads in (1, 2):
+        with threadpool_limits(threads, "blas"):
+            before = threadpool_info()
+            results.append([tc.repulsion(shells, shells, 1.3, kind, packed=True) for kind in ("aaab", "abab")])
+            assert threadpool_info() == before
+    assert all(map(np.array_equal, *results))
+
+
 def test_calls_from_several_threads():
     shell = Shell.slater(3, 1, 1.234)
     with ThreadPoolExecutor(4) as pool:
@@ -139,6 +150,7 @@ def test_calls_from_several_threads():
         (([S], [P], [1, -0.5]), ValueError, r"distances\[1\] is -0.5.*negative"),
         (([S], [P], [[1, np.nan]]), ValueError, r"distances\[0, 1\] is nan"),
         (([S], [P], np.inf), ValueError, "distances is inf"),
+        (([S], [P], np.broadcast_to(1.0, 10**10)), ValueError, "limit"),
         (([S], [P], [1j]), TypeError, "complex"),
         (([S], [P], "1.0"), TypeError, "real numbers"),
         (("sp", [P], 1), TypeError, "shells_a; expected a list of Shell"),

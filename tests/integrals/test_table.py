@@ -164,6 +164,7 @@ def test_a_bad_bond_is_named_by_its_place_in_the_whole_batch():
         (lambda table: table([1, -1]), ValueError, r"distances\[1\] is -1"),
         (lambda table: table(1, 3), ValueError, "derivative is 3"),
         (lambda table: RepulsionTable.compute(*table.shells, "aabb", tolerance=-1), ValueError, "tolerance is -1"),
+        (lambda table: RepulsionTable.compute(*[table.shells[1] * 33] * 2, "abab"), ValueError, "table's limit"),
         (lambda table: RepulsionTable("file.npz"), TypeError, "RepulsionTable.load"),
     ],
 )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..parallel import Progress, ordered_map
-from . import inputs
+from . import blas, inputs
 from .atom import Atom
 from .grid import Resolution
 from .quadrature import Floats
@@ -65,7 +65,8 @@ Integrator = Callable[[float, float], Estimate]  # of a distance and a tolerance
 
 
 def _each(integrator: Integrator, tolerance: float, distances: list[float]) -> list[Estimate]:
-    return [integrator(distance, tolerance) for distance in distances]
+    with blas.one_thread():
+        return [integrator(distance, tolerance) for distance in distances]
 
 
 def estimates_at(

@@ -41,7 +41,7 @@ class PotentialIntegrals:
         return refine(lambda resolution: self._integrate(domain, resolution), tolerance)
 
     def _integrate(self, domain: Domain, resolution: Resolution) -> Estimate:
-        source, _, third, fourth = self._kind
+        source, _, third, fourth = tuple(self._kind)
         total = np.zeros(self._assembly.shape[1])
         for patch in domain.grid(resolution):
             view = getattr(patch, source)

@@ -60,6 +60,17 @@ def _mu_edges(domain: Domain, resolution: Resolution, degree: int) -> Floats:
     return subdivide(edges, np.maximum(resolution.s_pieces, pieces))
 
 
+def _rest_of_series(terms: Floats, domain: Domain, degree: int) -> Floats:
+    """An estimate from above of all that follows the given positive terms, (l, product).
+
+    Their last fifth covers the slowest decay, that of a cutoff. But a tight core is a point to the low terms, and
+    its share of them grows with l until they resolve it.
+    """
+    resolved_at = 4 * np.sqrt(domain.distance / min(domain.a.core, domain.b.core))
+    hidden = terms[-2:].mean(axis=0) * (resolved_at**2 - degree**2) / (2 * degree)
+    return np.maximum(terms[-(degree // 5) :].sum(axis=0), hidden)
+
+
 def _tail_edges(last: float, degree: int) -> Floats:
     """Panels from the edge of the charge outwards, where G only decays."""
     first = min(last, 2 / degree)
@@ -116,7 +127,7 @@ class ExchangeIntegrals:
         logs = _log_legendre(len(self._orders), degree, np.concatenate([mu.ravel(), edges[1:], tail]))
         measure = 4 * np.pi**2 / domain.distance / np.sinh(np.append(mu, tail)) * np.append(weights, tail_weights)
 
-        values, last_terms = np.zeros(self._count), np.zeros(len(self._is_odd))
+        values, rest = np.zeros(self._count), np.zeros(len(self._is_odd))
         for m, (products, assembly) in enumerate(self._orders):
             at_nodes, at_ends, past_end = np.split(logs[: degree - m + 1, m], [mu.size, mu.size + len(mu)], axis=1)
             source = (_from_chebyshev(m, degree) @ moments[:, :, products]).transpose(1, 0, 2)
@@ -127,8 +138,8 @@ class ExchangeIntegrals:
             terms = inside.transpose(0, 2, 1) @ inside + whole[:, :, None] * whole[:, None, :]
             values += assembly @ terms.sum(axis=0).ravel()
             # Each term is a Gram matrix, so its diagonal bounds it. phiphip is at most 6.
-            last_terms[products] += 6 * np.einsum("lii->i", terms[-(degree // 5) :])
-        return Estimate(values, float(last_terms.max()))
+            rest[products] += 6 * _rest_of_series(np.einsum("lii->li", terms), domain, degree)
+        return Estimate(values, float(rest.max()))
 
     def _chebyshev_moments(self, domain: Domain, mu: Floats, resolution: Resolution, degree: int) -> Floats:
         """The integral over eta of T_k(eta) g_i g_j per unit of mu, as (mu, k, product of channels).

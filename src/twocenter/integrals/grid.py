@@ -57,8 +57,7 @@ class Patch(NamedTuple):
 
     def integrate(self, left: Floats, right: Floats) -> Floats:
         """The integral of each product of a function in `left` and one in `right`."""
-        # Row by row, the products are too small for BLAS to start threads, whose count could change the last bit.
-        return (left.transpose(1, 0, 2) @ (right * self.volume).transpose(1, 2, 0)).sum(axis=0)
+        return left.reshape(len(left), -1) @ (right * self.volume).reshape(len(right), -1).T
 
 
 def is_one_center(a: Atom, b: Atom, distance: float) -> bool:

@@ -19,9 +19,12 @@ def refuse_where(bad: ArrayLike, values: Floats, name: str, expected: str) -> No
         raise ValueError(f"{place} is {values[index]}; expected {expected}")
 
 
-def finite(values: ArrayLike, name: str) -> Floats:
+def finite(values: ArrayLike, name: str, longest: int = MAX_RESULT) -> Floats:
     """A float64 copy of real, finite numbers."""
-    array = real_array(values, name).astype(np.float64)
+    given = real_array(values, name)
+    if given.size > longest:
+        raise ValueError(f"{name} has {given.size} entries; the limit is {longest}")
+    array = given.astype(np.float64)
     refuse_where(~np.isfinite(array), array, name, "a finite number")
     return array
 
@@ -42,11 +45,9 @@ def positive(value: ArrayLike, name: str) -> float:
 
 def sequence(values: ArrayLike, name: str, longest: int) -> Floats:
     """One number or a list of them, as a list."""
-    array = finite(values, name)
+    array = finite(values, name, longest)
     if array.ndim > 1 or array.size == 0:
         raise ValueError(f"{name} has the shape {array.shape}; expected a list of one or more numbers")
-    if array.size > longest:
-        raise ValueError(f"{name} has {array.size} entries; the limit is {longest}")
     return array
 
 

@@ -25,7 +25,7 @@ class Piecewise:
     def at(self, distances: Floats, derivative: int = 0) -> Floats:
         """The integrals at one chunk of distances."""
         pieces = np.searchsorted(self._stops, distances, side="right")
-        present = np.flatnonzero(np.bincount(pieces))
+        present = np.flatnonzero(np.bincount(pieces)).tolist()
         if len(present) == 1:
             return self._piece(present[0], distances, derivative)
         values = np.empty((len(distances), self.count))
@@ -52,12 +52,12 @@ class Piecewise:
                 f"an even grid to {stop:g} bohr in steps of {step:g}, with {self.count} integrals, is past the limit "
                 f"of {MAX_VALUES} values; choose a larger step or a smaller stop"
             )
-        grid = Segment(0.0, step, self(step * np.arange(max(8, int(np.ceil(stop / step - 1e-9)) + 1))))
+        rows = np.arange(max(8, np.ceil(stop / step - 1e-9) + 1), dtype=np.float64)
+        grid = Segment(0.0, step, self(step * rows))
         even = RadialTable(grid.values, step, start=0.0)
         # Between its own rows, near its two ends, where the error peaks off center, and at our rows.
-        probes = [step * (np.arange(len(grid.values) - 1) + 0.5), [0.3 * step, grid.stop - 0.3 * step]]
-        probes += [table.start + table.step * np.arange(len(table.values)) for table in self._tables]
-        distances = np.concatenate(probes)
+        ours = [table.start + table.step * np.arange(len(table.values)) for table in self._tables]
+        distances = np.concatenate([step * np.append(rows + 0.5, [0.3, rows[-1] - 0.3]), *ours])
         distances = distances[distances < grid.stop]
         parts = np.split(distances, range(self.chunk, len(distances), self.chunk))
         errors = np.concatenate([np.abs(even(part, threads=1) - self.at(part)).max(axis=1) for part in parts])

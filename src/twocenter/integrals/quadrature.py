@@ -39,7 +39,7 @@ def subdivide(edges: Floats, pieces: Floats | int) -> Floats:
 @cache
 def to_legendre(order: int) -> Floats:
     """The matrix from values at the nodes to the Legendre series of the polynomial through them."""
-    return np.linalg.inv(legendre.legvander(2 * gauss(order)[0] - 1, order - 1))
+    return np.asarray(np.linalg.inv(legendre.legvander(2 * gauss(order)[0] - 1, order - 1)), np.float64)
 
 
 @cache

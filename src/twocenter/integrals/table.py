@@ -16,14 +16,16 @@ from ..generator.shells import LETTERS, MAX_SHELLS
 from ..kernels.repulsion import Repulsion
 from ..parallel import Progress
 from . import inputs
+from .atom import Atom
 from .chunks import in_chunks
 from .convergence import warn_if_short
 from .piecewise import Piecewise
 from .quadrature import Floats
 from .sampling import sample
 from .shell import Shell, from_record, to_record
-from .two_electron import repulsion_integrator
+from .two_electron import repulsion_integrator, tensor_size
 
+_MAX_ELEMENTS = 2**20
 _GATHERED = 2**20
 
 
@@ -37,12 +39,13 @@ class RepulsionTable:
         if not isinstance(stored, StoredTable):
             raise TypeError("make a table with RepulsionTable.compute or RepulsionTable.load")
         self._stored = stored
-        self._shells = _shells(stored.shells_a), _shells(stored.shells_b)
-        ls_a, ls_b = ([shell.l for shell in shells] for shells in self._shells)
-        self._kernels = {"standard": Repulsion(ls_a, ls_b, stored.kind)}
+        a, b = _atom(stored.shells_a, "shells_a"), _atom(stored.shells_b, "shells_b")
+        _check_size(a, b, stored.kind)
+        self._shells = a.shells, b.shells
+        self._kernels = {"standard": Repulsion(a.ls, b.ls, stored.kind)}
         if not np.array_equal(stored.indices, self._kernels["standard"].indices):
             raise ValueError("its integrals are not those of its shells and its kind")
-        terms = 2 * (max(ls_a) + max(ls_b)) + 1 if stored.kind == "aabb" else 0
+        terms = 2 * (max(a.ls) + max(b.ls)) + 1 if stored.kind == "aabb" else 0
         if len(stored.series) != terms:
             raise ValueError(f"its multipole series has {len(stored.series)} terms instead of {terms}")
         self._integrals = Piecewise(stored.segments, stored.series)
@@ -63,11 +66,15 @@ class RepulsionTable:
         `executor` spreads the distances, and gives the same table to the last bit. `progress(done, total)` hears of
         them; its total grows as the table is refined.
         """
-        integrator, tolerance = repulsion_integrator(shells_a, shells_b, kind), inputs.positive(tolerance, "tolerance")
+        a, b = Atom.of(shells_a, "shells_a"), Atom.of(shells_b, "shells_b")
+        tolerance = inputs.positive(tolerance, "tolerance")
+        _check_size(a, b, kind)
+        integrator = repulsion_integrator(a, b, kind)
         segments, error, worst_distance = sample(integrator, tolerance, executor, progress)
         warn_if_short(error, worst_distance, tolerance, stacklevel=3)
-        a, b = ([to_record(shell) for shell in atom.shells] for atom in (integrator.a, integrator.b))
-        return cls(StoredTable(kind, a, b, tolerance, error, integrator.kernel.indices, segments, integrator.series))
+        of_a, of_b = ([to_record(shell) for shell in atom.shells] for atom in (a, b))
+        indices, series = integrator.kernel.indices, integrator.series
+        return cls(StoredTable(kind, of_a, of_b, tolerance, error, indices, segments, series))
 
     @classmethod
     def load(cls, path: StrPath) -> "RepulsionTable":
@@ -199,7 +206,12 @@ class RepulsionTable:
         return f"<RepulsionTable: {self.kind}, {size}, error {self.error:.1e}>"
 
 
-def _shells(records: list[dict[str, Any]]) -> tuple[Shell, ...]:
+def _check_size(a: Atom, b: Atom, kind: str) -> None:
+    if (size := tensor_size(a, b, kind)) > _MAX_ELEMENTS:
+        raise ValueError(f"a tensor of {size} elements is past a table's limit of {_MAX_ELEMENTS}; use fewer shells")
+
+
+def _atom(records: list[dict[str, Any]], name: str) -> Atom:
     if len(records) > MAX_SHELLS or not all(isinstance(record, dict) for record in records):
         raise ValueError(f"it does not hold a list of at most {MAX_SHELLS} shells")
-    return tuple(map(from_record, records))
+    return Atom.of(map(from_record, records), name)

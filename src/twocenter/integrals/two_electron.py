@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..generator.repulsion_layout import KINDS, MAX_ELEMENTS
 from ..kernels.repulsion import Repulsion
 from ..parallel import Progress
-from . import inputs
+from . import blas, inputs
 from .atom import Atom
 from .convergence import Estimate, choose_tolerance, integrate_at
 from .coulomb import PotentialIntegrals, multipole_series, sum_series
@@ -32,12 +33,13 @@ class RepulsionIntegrator:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker gets only the shells, and prepares once for all its tasks.
-        return _integrator, (self.a, self.b, self.kind)
+        return repulsion_integrator, (self.a, self.b, self.kind)
 
     @cached_property
     def series(self) -> Floats:
         if self.kind == "aabb":
-            return multipole_series(self.a, self.b, self.kernel.indices)
+            with blas.one_thread():
+                return multipole_series(self.a, self.b, self.kernel.indices)
         return np.zeros((0, len(self.kernel.indices)))
 
     @cached_property
@@ -58,17 +60,18 @@ class RepulsionIntegrator:
         return self._by_potential.at(distance, tolerance)
 
 
-_integrator_cache = lru_cache(maxsize=4)(RepulsionIntegrator)
+@lru_cache(maxsize=4)
+def repulsion_integrator(a: Atom, b: Atom, kind: str) -> RepulsionIntegrator:
+    return RepulsionIntegrator(a, b, kind)
 
 
-def _integrator(a: Atom, b: Atom, kind: str) -> RepulsionIntegrator:
-    return _integrator_cache(a, b, kind)
-
-
-def repulsion_integrator(shells_a: Iterable[Shell], shells_b: Iterable[Shell], kind: str) -> RepulsionIntegrator:
+def tensor_size(a: Atom, b: Atom, kind: str) -> int:
+    """The elements of one tensor, known before the seconds that it takes to prepare a large one."""
     if not isinstance(kind, str):
-        raise TypeError(f"got {kind!r} as kind; expected 'aabb', 'aaab', 'abbb' or 'abab'")
-    return _integrator(Atom.of(shells_a, "shells_a"), Atom.of(shells_b, "shells_b"), kind)
+        raise TypeError(f"got {kind!r} as kind; expected one of {', '.join(KINDS)}")
+    if kind not in KINDS:
+        raise ValueError(f"unknown kind {kind!r}; expected one of {', '.join(KINDS)}")
+    return math.prod({"a": a, "b": b}[name].orbitals.shape[1] for name in kind)
 
 
 def repulsion(
@@ -91,10 +94,12 @@ def repulsion(
     numeric shell. If it never is, the best result comes with an `AccuracyWarning`. `executor` spreads the distances,
     and `progress(done, total)` hears of them.
     """
-    integrator = repulsion_integrator(shells_a, shells_b, kind)
-    kernel, lengths = integrator.kernel, inputs.not_negative(distances, "distances")
-    tolerance = choose_tolerance(tolerance, integrator.a, integrator.b)
-    if not packed:
-        inputs.check_result_size(lengths.size, math.prod(kernel.shape), "; pass packed=True or fewer distances")
+    a, b = Atom.of(shells_a, "shells_a"), Atom.of(shells_b, "shells_b")
+    size, lengths = tensor_size(a, b, kind), inputs.not_negative(distances, "distances")
+    tolerance = choose_tolerance(tolerance, a, b)
+    if not packed and size <= MAX_ELEMENTS:  # past that, the kernel has the better message
+        inputs.check_result_size(lengths.size, size, "; pass packed=True or fewer distances")
+    integrator = repulsion_integrator(a, b, kind)
+    kernel = integrator.kernel
     values = integrate_at(integrator, lengths, len(kernel.indices), tolerance, executor, progress)
     return values if packed else kernel.blocks([0.0, 0.0, 1.0], values)
