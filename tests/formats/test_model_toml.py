@@ -105,6 +105,12 @@ def test_damage_is_named_with_its_line(tmp_path, old, new, message):
         read(tmp_path, TEXT.replace(old, new, 1))
 
 
+def test_the_line_is_found_in_a_list_of_inline_tables(tmp_path):
+    entries = "".join(f'{{ pair = "H-H", cutoff = {cutoff}, hopping = {{}} }},\n' for cutoff in (1, 2, -3, 4))
+    with pytest.raises(ValueError, match=r"line 6: bonds\.cutoff"):
+        read(tmp_path, f"format = 1\nspecies.H.onsite.s = 0\nbonds = [\n{entries}]")
+
+
 @pytest.mark.parametrize("value", ["[" * 5000, "9" * 5000, "0 #" + "x" * 2**20], ids=["deep", "long", "large"])
 def test_oversized_input_is_refused(tmp_path, value):
     with pytest.raises(ValueError, match=r"m\.toml: .*(nested|digits|limit)"):

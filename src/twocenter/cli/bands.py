@@ -167,7 +167,7 @@ def _path(atoms: "Atoms", text: str | None, count: int) -> _Path:
     for points, steps in zip(corners, lengths, strict=True):
         places = start + np.concatenate([[0], np.cumsum(steps)])
         counts = np.diff(np.rint(places / total * spare)).astype(int) + 1
-        along = [np.linspace(*places[n : n + 2], counts[n], endpoint=False) for n in range(len(steps))]
+        along = [np.linspace(places[n], places[n + 1], counts[n], endpoint=False) for n in range(len(steps))]
         distances.append(np.concatenate([*along, places[-1:]]))
         kpoints.append(np.column_stack([np.interp(distances[-1], places, axis) for axis in points.T]))
         ticks += places.tolist()

@@ -201,7 +201,7 @@ def _plot(name: str, files: "dict[Path, tc.SkfFile]") -> None:
             if _filled(file):
                 panels[1].legend(fontsize="x-small", ncols=2, loc="upper right")
             if file.spline is not None:
-                distances = np.linspace(*np.asarray(file.spline.knots)[[0, -1]], 300)
+                distances = np.linspace(np.min(file.spline.knots), np.max(file.spline.knots), 300)
                 panels[2].plot(distances, spline_repulsive(file.spline, distances * Bohr)[0] / Hartree)
             for axes, quantity in zip(panels, ("H (hartree)", "S", "spline repulsive (hartree)"), strict=True):
                 axes.set(title=os.fsencode(path.name).decode(errors="replace"), xlabel="r (bohr)", ylabel=quantity)

@@ -3,8 +3,9 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from .text import StrPath, pasted_character, quote, read_text
@@ -14,6 +15,7 @@ MAX_KEY = 100
 
 # tomllib takes quadratic time over a key's parts.
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,200}+"|'[^'\n]{0,200}+')[ \t]*+){16}""")
+_CONTAINERS: dict[type, str] = {dict: "a table", list: "a list"}
 _SYNTAX_HINTS = {
     r"[\u2018\u2019\u201c\u201d]": "it holds curly quotes; type straight ones instead",
     r"(?:^|[{,])\s*[\w*]{0,40}[*\u03b1-\u03c9][\w*]{0,40}\s*=": "a key with * or a Greek letter needs quotes",
@@ -43,7 +45,7 @@ class Node:
         elif isinstance(self.value, int) and abs(self.value) > MAX_VALUE:
             found = "a larger one"
         else:
-            found = {dict: "a table", list: "a list"}.get(type(self.value)) or str(self.value).lower()
+            found = _CONTAINERS.get(type(self.value)) or str(self.value).lower()
         return self.error(f"expected {expected}, found {found}")
 
     def unknown(self, known: Sequence[str]) -> ValueError:
@@ -112,7 +114,20 @@ class Node:
                     place = match.end()
             elif headers := list(re.finditer(rf"\[\[[ \t]*+{re.escape(str(parent))}[ \t]*+\]\]", text))[key:]:
                 place = headers[0].end()
+            else:
+                place = next(islice(_inline_tables(text, place), key, None), place)
         return text.count("\n", 0, place) + 1
+
+
+def _inline_tables(text: str, start: int) -> Iterator[int]:
+    """Where each table of the list that follows `start` opens."""
+    depth = 0
+    for bracket in re.compile(r"[][{}]").finditer(text, start):
+        depth += 1 if bracket[0] in "[{" else -1
+        if depth == 2 and bracket[0] == "{":
+            yield bracket.end()
+        if depth <= 0:
+            return
 
 
 def _suggest(word: str, known: Sequence[str]) -> str:

@@ -18,7 +18,7 @@ _C_TYPES = {
 }
 
 
-def _pointer(array: NDArray[Any] | None) -> Any:
+def _pointer(array: Any) -> Any:
     """cffi checks the element type against each prototype, and refuses arrays that are not contiguous."""
     return ffi.NULL if array is None else ffi.from_buffer(_C_TYPES[array.dtype], array)
 

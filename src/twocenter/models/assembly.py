@@ -159,7 +159,7 @@ class Assembly:
                 blocks.fill(0)
                 continue
             vectors = group.vectors[places]
-            kernel.blocks(vectors, *_integrals(radial, vectors, False), out=blocks, threads=1)
+            kernel.blocks(vectors, _integrals(radial, vectors, False)[0], out=blocks, threads=1)
             if frames := self.setting.frames:
                 first, second = group.ends[places].T
                 np.matmul(frames.of(kind.a, first).mT @ blocks, frames.of(kind.b, second), out=blocks)

@@ -70,7 +70,9 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
         if self.atoms is None:
             return changes
         before, now = self.atoms.arrays, atoms.arrays
-        return changes + [name for name in ("frames", "sites") if not np.array_equal(before.get(name), now.get(name))]
+        return changes + [
+            name for name in ("frames", "sites") if not np.array_equal(before.get(name, ()), now.get(name, ()))
+        ]
 
     def calculate(
         self,
@@ -92,7 +94,7 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
                 f"{capacity * system.size} that the orbitals hold"
             )
         kpoints, weights = _sample(settings["kpts"], settings["weights"], atoms)
-        require_dense(system.size, self._model.spins == 2 or kpoints.any(), len(kpoints) + 4)
+        require_dense(system.size, self._model.spins == 2 or bool(kpoints.any()), len(kpoints) + 4)
 
         energy, by_atom, by_strain = system.repulsive()
         states = ordered_map(system.eigenstates, kpoints, self._executor)

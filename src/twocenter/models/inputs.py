@@ -51,7 +51,7 @@ def as_rows(matrix: Any, name: str, rows: range, size: int) -> Rows:
     if matrix.shape[0] != len(rows):
         matrix = matrix[rows.start : rows.stop]
     if not sparse:
-        return Rows(np.require(matrix, dtype, "CA"))
+        return Rows(np.require(matrix, dtype, ["C", "A"]))
     matrix.check_format(full_check=False)
     if matrix.indptr.max() > matrix.nnz or matrix.indptr.min() < 0:
         raise ValueError(f"{name} is not a valid CSR matrix: a row starts outside its arrays")
@@ -60,5 +60,6 @@ def as_rows(matrix: Any, name: str, rows: range, size: int) -> Rows:
         matrix.sum_duplicates()
     index = np.int32 if matrix.indices.dtype == matrix.indptr.dtype == np.int32 else np.int64
     return Rows(
-        np.require(matrix.data, dtype, "CA"), *(np.require(a, index, "CA") for a in (matrix.indices, matrix.indptr))
+        np.require(matrix.data, dtype, ["C", "A"]),
+        *(np.require(a, index, ["C", "A"]) for a in (matrix.indices, matrix.indptr)),
     )

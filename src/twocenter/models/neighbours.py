@@ -36,7 +36,7 @@ class Neighbourhood:
         self._layers = bins.counts
 
         self.atoms = np.arange(len(positions)) if len(rows) == len(positions) else bins.around(rows)
-        bins.check_crowding(self.atoms, self._cutoff, pbc.any())
+        bins.check_crowding(self.atoms, self._cutoff, bool(pbc.any()))
         wraps = np.floor(fractions[self.atoms]) * pbc
         self.positions = positions[self.atoms]
         for axis in np.flatnonzero(pbc):  # not a matrix product, whose rounding may depend on the number of atoms
@@ -46,7 +46,7 @@ class Neighbourhood:
         self.reach = np.where(pbc, self._cutoff // heights + 1, 0).astype(np.int64)
         shifts = np.indices(tuple(2 * self.reach + 1)).reshape(3, -1).T - self.reach
         self.images = shifts @ to_lattice
-        self.translations = sum(shifts[:, axis, None] * self._box[axis] for axis in range(3))
+        self.translations = (shifts[:, :, None] * self._box).sum(axis=1)
 
     def search(self) -> tuple[Integers, NDArray[np.int32], object]:
         """Each pair once, its shift, and the owner of their memory."""

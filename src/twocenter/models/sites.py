@@ -1,14 +1,14 @@
 """From a structure and parameters to the bonds of the atoms whose rows are built."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 from ase import Atoms
 from ase.data import chemical_symbols
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..kernels.angular import rotation
 from ..kernels.sparse import ClashError, Integers, Structure
@@ -30,7 +30,7 @@ class Sites:
     images: Floats
 
 
-def identify(parameters: Parameters, atoms: Atoms, labels: Sequence[str] | None) -> tuple[list[str], NDArray[np.int32]]:
+def identify(parameters: Parameters, atoms: Atoms, labels: ArrayLike | None) -> tuple[list[str], NDArray[np.int32]]:
     """The species that the structure has, and each atom's index among them."""
     if labels is None:
         if not 0 <= atoms.numbers.min() <= atoms.numbers.max() < len(chemical_symbols):
