@@ -1,4 +1,4 @@
-"""Time and memory of the integrals from orbitals, on one core.
+"""Processor time and memory of the integrals from orbitals, on one core.
 
 python benchmarks/integrals.py [FILE.wf ...]      with FIREBALL files, their shells are timed too
 """
@@ -21,9 +21,9 @@ KINDS = ("aabb", "aaab", "abbb", "abab")
 def seconds(function, *arguments, repeats=1):
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         function(*arguments)
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 
@@ -72,9 +72,9 @@ def main(files=()):
     random = np.random.default_rng(0)
     for name in ("Slater sp", "Slater spd"):
         for kind in ("aabb", "aaab", "abab"):
-            start = time.perf_counter()
+            start = time.process_time()
             table = tc.RepulsionTable.compute(bases[name], bases[name], kind)
-            elapsed = time.perf_counter() - start
+            elapsed = time.process_time() - start
             out = np.zeros((100_000_000 // (8 * int(np.prod(table.shape))), *table.shape))
             vectors = random.uniform(-8, 8, (len(out), 3))
             blocks, filling = seconds(table.blocks, vectors, out, repeats=5), seconds(out.fill, 1.0, repeats=5)
