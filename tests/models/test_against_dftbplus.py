@@ -80,7 +80,7 @@ CASES = {
     "six elements": ("mio-1-1", MIO, rattled(Atoms("SCOPNHHHHH", molecule("CH3COCH3").positions * 1.1))),
     "shifted table": ("3ob-3-1", {"C": "sp", "F": "sp"}, rattled(molecule("CF4"))),
     "on-site line in a pair's file": ("transtest", {"Si": "sp", "Sin": "sp"}, named(rattled(bulk("Si")), "Sin", "Si")),
-    "below the spline": ("mio-1-1", {"H": "s"}, dimer("H2", 1.0)),
+    "below the spline": ("mio-1-1", {"H": "s"}, dimer("H2", 1.01)),
     "last rows": ("mio-1-1", {"C": "sp", "S": "spd"}, dimer("CS", 9.95)),
     "start of the tail": ("mio-1-1", {"C": "sp", "S": "spd"}, dimer("CS", 10.01)),
     "end of the tail": ("mio-1-1", {"C": "sp", "S": "spd"}, dimer("SC", 10.7)),
