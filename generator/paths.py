@@ -25,16 +25,22 @@ PATHS = (
 )
 
 
-def transposition(width: int, precision: str) -> list[tuple[int, int, list[int], list[int]]]:
-    """The steps (i, j, lanes for i, lanes for j) that transpose `width` vectors, each from vectors i and j together."""
-    steps = []
-    distance = 1
-    while distance < width:
-        low = [width + lane - distance if lane & distance else lane for lane in range(width)]
-        high = [width + lane if lane & distance else lane + distance for lane in range(width)]
-        steps += [(i, i + distance, low, high) for i in range(width) if not i & distance]
-        distance *= 2
-    return steps
+def transposition(width: int, precision: str) -> list[list[tuple[int, int, list[int]]]]:
+    """The stages that transpose `width` vectors. Each lists its results: two of the vectors before it, and their lanes.
+
+    Every shuffle is one instruction that spares its inputs: first zips within 128 bits, then unzips of 128-bit groups.
+    """
+    group = 128 // BITS[precision]
+    starts = range(0, width, group)
+    stages = []
+    for _ in range(group.bit_length() - 1):
+        zips = [[start + half + i // 2 + i % 2 * width for start in starts for i in range(group)] for half in (0, group // 2)]
+        stages.append([(start + i // 2, start + i // 2 + group // 2, zips[i % 2]) for start in starts for i in range(group)])
+    unzips = [[2 * start + odd * group + i for start in starts for i in range(group)] for odd in (0, 1)]
+    for _ in range((width // group).bit_length() - 1):
+        firsts = [2 * start % width + i for start in starts for i in range(group)]
+        stages.append([(first, first + group, unzips[2 * index // width]) for index, first in enumerate(firsts)])
+    return stages
 
 
 def picking(wanted: Sequence[int]) -> tuple[list[int], list[int]]:

@@ -54,7 +54,8 @@ def _bond_rotation(l: int, vector: tuple[Number, ...]) -> Any:
     if l == 0:
         return np.ones((1, 1), object)
     z = np.array(vector) / _mp.norm(vector)
-    x = np.array([_mp.one, 0, 0]) - z[0] * z
+    across = np.argmin(abs(z))
+    x = np.eye(3, dtype=object)[across] - z[across] * z
     x /= _mp.norm(list(x))
     axes = np.array([x, z[[1, 2, 0]] * x[[2, 0, 1]] - z[[2, 0, 1]] * x[[1, 2, 0]], z]).T
     return np.reshape(_recurrence(l)(axes.flat, _bond_rotation(l - 1, vector).flat), (2 * l + 1, -1))

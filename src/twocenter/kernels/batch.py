@@ -90,13 +90,16 @@ def _run_carefully(operation: Operation, values: Sequence[Any], table: Any, out:
     threads = None if threads is None else check_threads(threads)
     arrays, lead = _checked(operation.inputs, values)
     if out is None:
-        out = np.empty(lead + operation.shape)
+        # The system clears a new page as it is first written, which leaves it in the cache.
+        out, streaming = np.empty(lead + operation.shape), False
     else:
         check_out(out, lead + operation.shape)
+        streaming = out.nbytes >= _STREAMING_BYTES
         for each, array in zip(operation.inputs, arrays, strict=True):
             if np.shares_memory(out, array):
                 raise ValueError(f"out overlaps {each.name}; expected an array of its own")
-    if failure := _run_in_chunks(operation, arrays, lead, table, _from_buffer(_DOUBLES, out), threads):
+    head = (native.path, operation.code, operation.plan, table, operation.derivative, streaming)
+    if failure := _run_in_chunks(operation, head, arrays, lead, _from_buffer(_DOUBLES, out), threads):
         _explain(failure, operation.inputs, arrays, lead)
     return out
 
@@ -126,8 +129,9 @@ def _rows(array: NDArray[Any], core: tuple[int, ...], lead: tuple[int, ...], fir
 
 
 def _run_in_chunks(
-    operation: Operation, arrays: list[NDArray[Any]], lead: tuple[int, ...], table: Any, target: Any, threads: int | None
+    operation: Operation, head: tuple[Any, ...], arrays: list[NDArray[Any]], lead: tuple[int, ...], target: Any, threads: int | None
 ) -> int:
+    """`head` holds the arguments of twoc_call that all chunks share."""
     if not (n := prod(lead)):
         return 0
     whole, converted, shared = [], [], 0
@@ -145,7 +149,6 @@ def _run_in_chunks(
     threads = min(threads or default_threads(), max(1, 2 * numbers // _ALONE))
     chunks = threads * -(-numbers // (threads * (_CONVERTED_CHUNK if converted else _CHUNK)))
     step = 8 * -(-n // (8 * chunks))  # whole tiles on every path
-    head = (native.path, operation.code, operation.plan, table, operation.derivative, 8 * numbers >= _STREAMING_BYTES)
 
     def work(chunk: int) -> int:
         first, end = chunk * step, min(n, (chunk + 1) * step)

@@ -1,0 +1,42 @@
+import subprocess
+from functools import cache
+
+import pytest
+
+from twocenter.cli import main
+
+EXPORTS = {
+    "full": "--shells spd,sp s,p --kernels all --convention siesta",
+    "float": "--shells fs,p --kernels blocks derivatives tables repulsion --convention cubic --precision float --prefix Other",
+    "small": "--shells sp,p --kernels blocks derivatives tables repulsion --convention e3nn",
+    "s": "--shells s,s --prefix the_longest_prefix_there",
+    "blocks": "--shells sp,sp spd,spd spdf,spdf --kernels blocks",
+    "repulsion": "--shells s,s --kernels repulsion",
+    "gaunt": "--kernels gaunt",
+}
+
+
+@pytest.fixture(scope="session")
+def export(tmp_path_factory):
+    """The folder of one of the exports above. Tests leave it as it is."""
+
+    @cache
+    def folder(name):
+        path = tmp_path_factory.mktemp("export") / name
+        assert main(["export", str(path), *EXPORTS[name].split()]) == 0
+        return path
+
+    return folder
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """Runs a command in the test's own folder, and returns what it printed. It must succeed, with no warning."""
+
+    def run(command, status=0):
+        result = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True, text=True, timeout=900)
+        assert result.returncode == status, result.stdout + result.stderr
+        assert "warning" not in result.stderr.lower(), result.stderr
+        return result.stdout + result.stderr
+
+    return run

@@ -1,0 +1,103 @@
+"""`twocenter export` and the folder that it writes."""
+
+import os
+import re
+import shlex
+
+import pytest
+
+from twocenter.cli import main
+
+SMALL = ["--shells", "s,p", "--kernels", "blocks"]
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_only_what_was_asked_for_is_written(export):
+    source = (export("blocks") / "twocenter.c").read_text() + (export("blocks") / "twocenter.h").read_text()
+    assert "twoc_blocks(" in source
+    assert not re.search(r"twoc_gradient|gaunt|read_table|twoc_repulsion|rotation_|gather_", source)
+    assert "spread_" not in (export("repulsion") / "twocenter.c").read_text()
+    assert not re.search(r"twoc_|TWOC_", "".join(path.read_text() for path in export("float").iterdir()))
+
+
+def test_the_command_in_the_readme_makes_the_same_files(export, tmp_path, monkeypatch):
+    command = re.search(r"^    twocenter (export .*)", (export("small") / "README.md").read_text(), re.MULTILINE)[1]
+    monkeypatch.chdir(tmp_path)
+    assert main(shlex.split(command)) == 0
+    assert contents(tmp_path) == contents(export("small"))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--prefix", "2fast"], "C identifier"),
+        (["--prefix", "a*/b"], "C identifier"),
+        (["--prefix", "tb\n"], "C identifier"),
+        (["--prefix", "é"], "C identifier"),
+        (["--prefix", ""], "C identifier"),
+        (["--prefix", "p" * 25], "at most 24"),
+        (["--shells", "sp*/,s"], "unknown shell '/'"),
+        (["--shells", "s,p,d"], "A's and B's"),
+        (["--shells", "s,"], "no shells"),
+        (["--shells", "i" * 9], "the limit is 4096"),
+        (["--shells", "z,s"], "up to l = 10"),
+        (["--shells", "g", "--kernels", "repulsion"], "up to f"),
+        (["--shells", "g", "--convention", "vasp"], "past f"),
+        (["--convention", "*/"], "unknown convention"),
+        (["--kernels", "forces"], "blocks, derivatives"),
+        (["--precision", "half"], "invalid choice"),
+    ],
+)
+def test_bad_options_write_nothing(options, message, tmp_path, capsys):
+    assert main(["export", str(tmp_path / "new" / "out"), *options]) == 2
+    assert re.fullmatch(f"twocenter: error: .*{message}.*\n", capsys.readouterr().err)
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_export_replaces_an_export_and_spares_the_rest(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    assert main(["export", str(tmp_path), *SMALL]) == 0
+    header = tmp_path / "twocenter.h"
+    header.write_bytes(header.read_bytes().replace(b"\n", b"\r\n"))
+    assert main(["export", str(tmp_path), "--shells", "s", "--kernels", "repulsion"]) == 0
+    assert "twoc_repulsion" in header.read_text()
+    assert not (tmp_path / "twocenter_inline.h").exists()
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("edited", [False, True])
+def test_a_users_file_needs_force(edited, tmp_path, capsys):
+    if edited:
+        assert main(["export", str(tmp_path), *SMALL]) == 0
+    with (tmp_path / "example.c").open("a") as file:
+        file.write("/* mine */")
+    before = contents(tmp_path)
+    assert main(["export", str(tmp_path), *SMALL]) == 2
+    assert re.search("example.c.*--force", capsys.readouterr().err)
+    assert contents(tmp_path) == before
+    assert main(["export", str(tmp_path), *SMALL, "--force"]) == 0
+    assert "mine" not in (tmp_path / "example.c").read_text()
+
+
+@pytest.mark.parametrize("failing", [0, 4, 13])
+def test_an_interrupted_export_leaves_the_old_one(failing, tmp_path, monkeypatch):
+    assert main(["export", str(tmp_path), *SMALL]) == 0
+    before, replace, calls = contents(tmp_path), os.replace, iter(range(100))
+
+    def interrupted(source, target):
+        if next(calls) == failing:
+            raise KeyboardInterrupt
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", interrupted)
+    assert main(["export", str(tmp_path), *SMALL, "--prefix", "other"]) == 130
+    assert contents(tmp_path) == before
+
+
+def test_a_file_is_no_directory(tmp_path, capsys):
+    (tmp_path / "out").write_text("mine")
+    assert main(["export", str(tmp_path / "out"), *SMALL, "--force"]) == 2
+    assert "not a directory" in capsys.readouterr().err

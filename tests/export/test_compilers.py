@@ -1,0 +1,190 @@
+"""The exported C under other compilers, sanitizers and CPUs."""
+
+import re
+import shutil
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import twocenter as tc
+
+needs = pytest.mark.needs
+STRICT = "-std=c99 -pedantic -Wall -Wextra -Werror"
+
+
+def passed(output):
+    held, failed, paths = map(int, re.search(r"(\d+) checks hold and (\d+) fail, on (\d+)", output).groups())
+    assert held > 0
+    assert failed == 0
+    return paths
+
+
+@pytest.mark.parametrize("name", ["full", "float", "s", "repulsion", "gaunt"])
+@pytest.mark.parametrize(
+    "compiler",
+    [
+        pytest.param(f"gcc -O2 {STRICT}", marks=needs("gcc"), id="gcc"),
+        pytest.param(f"clang -O2 {STRICT}", marks=needs("clang"), id="clang"),
+        pytest.param("tcc -Wall -Werror", marks=needs("tcc"), id="tcc"),
+    ],
+)
+def test_it_builds_without_a_warning_and_passes(export, shell, compiler, name):
+    folder = export(name)
+    shell(f"{compiler} -c {folder}/twocenter.c -o kernels.o")
+    shell(f"{compiler} {folder}/example.c kernels.o -lm && ./a.out")
+    passed(shell(f"{compiler} {folder}/selftest.c kernels.o -lm && ./a.out"))
+
+
+def test_the_example_prints_the_block_that_python_gives(export, shell):
+    lines = shell(f"cc -DTWOC_STRICT_C99 {export('full')}/example.c {export('full')}/twocenter.c -lm && ./a.out").splitlines()
+    sk = tc.SlaterKoster("spd", "sp", "siesta")
+    assert_allclose(np.loadtxt(lines[1:10]), sk.blocks([2, 3, 6], 1 / np.arange(1, len(sk.labels) + 1)), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("file", "kernel"),
+    [
+        ("twocenter.c", "spread_pp_c99"),
+        ("twocenter.c", "gather_pp_vec128"),
+        ("twocenter.c", "row_weights_2_c99"),
+        ("twocenter_inline.h", "twoc_inline_racah_2"),
+    ],
+)
+def test_the_self_test_notices_a_changed_coefficient(export, shell, tmp_path, file, kernel):
+    folder = shutil.copytree(export("small"), tmp_path / "copy")
+    text = (folder / file).read_text()
+    number = re.compile(r"\d\.\d{12,}").search(text, text.index(f"void {kernel}("))
+    (folder / file).write_text(text[: number.start()] + repr(float(number[0]) * (1 + 1e-9)) + text[number.end() :])
+    shell("cc copy/selftest.c copy/twocenter.c -lm")
+    assert "expected" in shell("./a.out", status=1)
+
+
+@needs("clang")
+@pytest.mark.parametrize("name", ["small", "float"])
+def test_it_is_clean_under_the_sanitizers(export, shell, name):
+    """The self-test's arrays are unaligned, and end where their allocations do."""
+    flags = "-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
+    shell(f"clang {flags} {export(name)}/selftest.c {export(name)}/twocenter.c -lm")
+    for n in range(34):
+        passed(shell(f"./a.out {n}"))
+
+
+@needs("aarch64-linux-gnu-gcc", "qemu-aarch64")
+@pytest.mark.parametrize("name", ["full", "float"])
+def test_on_aarch64(export, shell, name):
+    shell(f"aarch64-linux-gnu-gcc -O2 -static {STRICT} {export(name)}/selftest.c {export(name)}/twocenter.c -lm")
+    assert passed(shell("qemu-aarch64 ./a.out")) == 2
+
+
+@needs("x86_64-linux-gnu-gcc", "qemu-x86_64")
+def test_on_x86_without_avx(export, shell):
+    shell(f"x86_64-linux-gnu-gcc -O2 -static {export('full')}/selftest.c {export('full')}/twocenter.c -lm")
+    assert passed(shell("qemu-x86_64 -cpu qemu64 ./a.out")) == 2
+
+
+@needs("g++")
+def test_two_exports_link_into_one_cpp_program(export, shell, tmp_path):
+    (tmp_path / "both.cpp").write_text(f"""
+        #include <cstdio>
+        #include "{export("small")}/twocenter_inline.h"
+        #include "{export("float")}/twocenter_inline.h"
+        int main() {{
+            twoc_basis first;
+            Other_basis second;
+            if (twoc_basis_init(&first, "sp", "p") || Other_basis_init(&second, "fs", "p")) return 1;
+            const double vector[3] = {{2, 3, 6}}, integrals[3] = {{7, 0, 0}};
+            const float single_vector[3] = {{2, 3, 6}}, single_integrals[3] = {{0, 0, 14}};
+            double block[12], inlined[12];
+            float single[24];
+            if (twoc_blocks(&first, 1, vector, integrals, block, TWOC_ROW_MAJOR, nullptr)) return 1;
+            if (twoc_one_block_sp_p(vector, integrals, inlined, 3, 1)) return 1;
+            if (Other_one_block(&second, single_vector, single_integrals, single, 3, 1)) return 1;
+            std::printf("%.3f %.3f %.3f", block[0], inlined[1], single[23]);
+        }}""")
+    shell(f"cc -c {export('small')}/twocenter.c -o first.o && cc -c {export('float')}/twocenter.c -o second.o")
+    assert shell("g++ -std=c++11 -pedantic -Wall -Wextra -Werror both.cpp first.o second.o && ./a.out") == "2.000 3.000 12.000"
+
+
+@needs("nm", "gcc")
+def test_it_allocates_nothing_and_keeps_no_state(export, shell):
+    listing = shell(f"gcc -O1 -fPIC -fno-stack-protector -c {export('small')}/twocenter.c && nm twocenter.o")
+    symbols = [line.split()[-2:] for line in listing.splitlines()]
+    assert {kind for kind, _ in symbols} <= set("TtrU")
+    assert all(name.startswith("twoc_") for kind, name in symbols if kind == "T")
+    allowed = {"sqrt", "memcpy", "memset", "strcmp", "__cpu_model", "_GLOBAL_OFFSET_TABLE_"}
+    assert {name for kind, name in symbols if kind == "U"} <= allowed
+
+
+def test_statuses_and_a_batch_too_large_for_the_cache(export, shell, tmp_path):
+    (tmp_path / "use.c").write_text("""
+        #include <assert.h>
+        #include <math.h>
+        #include <stdlib.h>
+        #include "twocenter.h"
+        int main(void) {
+            enum { N = 400003 };
+            twoc_basis basis;
+            double *vectors = malloc(N * 24), *integrals = malloc(N * 24), *blocks = malloc(N * 96), one[12];
+            twoc_table table = {integrals, 7, 0.1, 0.1, 0};
+            size_t bad = 0;
+            for (int i = 0; i < 3 * N; i++) vectors[i] = sin(i + 1), integrals[i] = cos(i);
+            assert(twoc_basis_init(&basis, "sp", "d") == TWOC_BAD_ARGUMENT);
+            assert(twoc_blocks(&basis, 1, vectors, integrals, blocks, 0, &bad) == TWOC_BAD_ARGUMENT);
+            assert(twoc_basis_init(&basis, "sp", "p") == TWOC_OK);
+            assert(twoc_blocks(&basis, 1, vectors, integrals, blocks, 2, &bad) == TWOC_BAD_ARGUMENT);
+            assert(twoc_blocks(&basis, 1, vectors, NULL, blocks, 0, &bad) == TWOC_BAD_ARGUMENT);
+            assert(twoc_blocks_from_table(&basis, 1, vectors, &table, blocks, 0, &bad) == TWOC_BAD_ARGUMENT);
+            assert(twoc_one_block_from_table(&basis, vectors, &table, one, 3, 1) == TWOC_BAD_ARGUMENT);
+            assert(twoc_blocks(&basis, N, vectors, integrals, blocks, TWOC_COLUMN_MAJOR, &bad) == TWOC_OK);
+            for (int i = 0; i < N; i++) {
+                assert(twoc_one_block(&basis, vectors + 3 * i, integrals + 3 * i, one, 1, 4) == TWOC_OK);
+                for (int j = 0; j < 12; j++) assert(fabs(one[j] - blocks[12 * i + j]) < 1e-14);
+            }
+            integrals[3 * 200001] = NAN;
+            assert(twoc_blocks(&basis, N, vectors, integrals, blocks, 0, &bad) == TWOC_NOT_FINITE && bad == 200001);
+            assert(twoc_one_block(&basis, vectors, integrals + 3 * 200001, one, 3, 1) == TWOC_NOT_FINITE);
+            vectors[3 * 777] = INFINITY;
+            assert(twoc_blocks(&basis, N, vectors, integrals, blocks, 0, &bad) == TWOC_BAD_BOND && bad == 777);
+            assert(twoc_one_block(&basis, vectors + 3 * 777, integrals, one, 3, 1) == TWOC_BAD_BOND);
+            return 7;
+        }""")
+    shell(f"cc -I{export('small')} use.c {export('small')}/twocenter.c -lm && ./a.out", status=7)
+
+
+@needs("nvcc")
+def test_the_one_bond_calls_compile_as_device_code(export, shell, tmp_path):
+    (tmp_path / "device.cu").write_text("""
+        #define TWOC_QUALIFIER static inline __device__
+        #include "twocenter_inline.h"
+        __global__ void all_calls(const double *v, const double *in, twoc_table table, double *out) {
+            twoc_one_block_spd_sp(v, in, out, 4, 1);
+            twoc_one_gradient_spd_sp(v, in, in, out + 100, 4, 1, 36);
+            twoc_one_hessian_from_table_spd_sp(v, &table, out + 300, 4, 1, 36);
+            twoc_one_contract_from_table_spd_sp(v, in, &table, out + 700, 4, 1);
+        }""")
+    shell(f"nvcc -Werror all-warnings -I{export('full')} --ptx device.cu")
+    assert "fma.rn.f64" in (tmp_path / "device.ptx").read_text()
+
+
+@needs("cmake", "gfortran")
+@pytest.mark.parametrize("installed", [False, True])
+def test_cmake(export, shell, tmp_path, installed):
+    folder = export("small")
+    if installed:
+        shell(f"cmake -S {folder} -B own -DCMAKE_BUILD_TYPE=Debug -DTWOCENTER_FORTRAN=ON && cmake --build own")
+        shell("ctest --test-dir own --no-tests=error && cmake --install own --prefix prefix")
+    for example in ("example.c", "example.f90"):
+        shutil.copy(folder / example, tmp_path)
+    (tmp_path / "CMakeLists.txt").write_text(f"""
+        cmake_minimum_required(VERSION 3.16)
+        project(host C Fortran)
+        {"find_package(twocenter REQUIRED)" if installed else f"add_subdirectory({folder} kernels)"}
+        add_executable(in_c example.c)
+        target_link_libraries(in_c twocenter::twocenter)
+        add_executable(in_fortran example.f90)
+        target_link_libraries(in_fortran twocenter::fortran)""")
+    shell(f"cmake -S . -B host {f'-DCMAKE_PREFIX_PATH={tmp_path}/prefix' * installed} && cmake --build host")
+    in_c, in_fortran = (re.findall(r"-?\d\.\d{6}", shell(f"host/{name}")) for name in ("in_c", "in_fortran"))
+    assert len(in_c) == 16
+    assert_allclose(np.array(in_fortran, float), np.array(in_c, float), atol=1e-6)
