@@ -26,8 +26,12 @@ def heading(text: str) -> None:
 
 
 def faster(name: str, ours: float, theirs: float, count: int, unit: str = "bond") -> None:
-    print(f"{name:<22}{1e9 * ours / count:10.2f} ns a {unit}, peer {1e9 * theirs / count:10.2f}: {theirs / ours:7.2f} times as fast")
+    print(
+        f"{name:<22}{1e9 * ours / count:10.2f} ns a {unit}, peer {1e9 * theirs / count:10.2f}: {theirs / ours:7.2f} times as fast"
+    )
 
 
 def slower(name: str, ours: float, base: float, count: int, unit: str = "bond") -> None:
-    print(f"{name:<22}{1e9 * ours / count:10.2f} ns a {unit}, base {1e9 * base / count:10.2f}: {ours / base:7.2f} times the time")
+    print(
+        f"{name:<22}{1e9 * ours / count:10.2f} ns a {unit}, base {1e9 * base / count:10.2f}: {ours / base:7.2f} times the time"
+    )

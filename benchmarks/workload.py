@@ -28,7 +28,9 @@ class Workload:
 
     def table(self) -> tc.RadialTable:
         r = TABLE_STEP * np.arange(1, TABLE_ROWS + 1)[:, None]
-        return tc.RadialTable(np.exp(-0.5 * r) * np.cos(np.linspace(0.2, 1, len(self.sk.labels)) * r), TABLE_STEP, tail=1.0)
+        return tc.RadialTable(
+            np.exp(-0.5 * r) * np.cos(np.linspace(0.2, 1, len(self.sk.labels)) * r), TABLE_STEP, tail=1.0
+        )
 
 
 def random_bonds(n: int) -> np.ndarray:

@@ -40,7 +40,9 @@ def export_sources(options: Options) -> dict[str, str]:
     shells = {l for pair in options.bases for basis in pair for l in parse_shells(basis)}
     cubic = any([convention.order(l).angular.cubic for l in shells])  # noqa: C419 (each order checks its l)
     bases = [Basis(a, b, convention) for a, b in options.bases if "blocks" in chosen]
-    tensors = [Tensor(a, b, convention, kind) for (a, b), kind in product(options.bases, KINDS) if "repulsion" in chosen]
+    tensors = [
+        Tensor(a, b, convention, kind) for (a, b), kind in product(options.bases, KINDS) if "repulsion" in chosen
+    ]
     for tensor in tensors:
         check_bases(*tensor.shells, tensor.kind)
 
@@ -65,7 +67,9 @@ def export_sources(options: Options) -> dict[str, str]:
         "both_orders": _both_orders,
     }
     names = [name for name in FILES if bases or name != "twocenter_inline.h"]
-    files = {name: _prefixed(render(f"export/{name}.j2", library, lowered, **context), options.prefix) for name in names}
+    files = {
+        name: _prefixed(render(f"export/{name}.j2", library, lowered, **context), options.prefix) for name in names
+    }
     return {name: _continued(text) if name.endswith(".f90") else text for name, text in files.items()}
 
 
@@ -74,7 +78,9 @@ def _both_orders(values: Sequence[int], shape: Sequence[int]) -> list[list[int]]
 
 
 def _prefixed(text: str, prefix: str) -> str:
-    return re.sub(r"(?:\b|(?<=-D))(twoc|TWOC)_", lambda found: f"{prefix if found[1] == 'twoc' else prefix.upper()}_", text)
+    return re.sub(
+        r"(?:\b|(?<=-D))(twoc|TWOC)_", lambda found: f"{prefix if found[1] == 'twoc' else prefix.upper()}_", text
+    )
 
 
 def _continued(fortran: str) -> str:

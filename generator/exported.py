@@ -33,7 +33,9 @@ class Options:
     prefix: str
 
     @classmethod
-    def parse(cls, shells: Sequence[str], kernels: Sequence[str], convention: str, precision: str, prefix: str) -> "Options":
+    def parse(
+        cls, shells: Sequence[str], kernels: Sequence[str], convention: str, precision: str, prefix: str
+    ) -> "Options":
         if precision not in BITS:
             raise ValueError(f"unknown precision {precision!r}; expected {' or '.join(BITS)}")
         bases = tuple(dict.fromkeys(map(_pair_of_bases, shells)))

@@ -113,11 +113,11 @@ def weights(pair: Pair) -> Kernel:
     return kernel
 
 
-def fit(pair: Pair) -> Kernel:
-    kernel = Kernel(f"fit_{pair.name}", f"The {pair.name} bond integrals that fit best, from each degree's overlap.")
+def unweight(pair: Pair) -> Kernel:
+    kernel = Kernel(f"unweight_{pair.name}", f"The transpose of weights_{pair.name}.")
     overlaps, out = kernel.reads("overlaps").take(len(pair.degrees)), kernel.writes("V")
     for mu, value in enumerate(blocks.weight_map(pair).T * sp.Matrix(overlaps)):
-        kernel.assign(out[mu], value / blocks.multiplicity(mu))
+        kernel.assign(out[mu], value)
     return kernel
 
 
@@ -209,7 +209,9 @@ def table_end() -> Kernel:
 
 
 def tail_weights(order: int) -> Kernel:
-    kernel = Kernel(f"tail_weights_{order}", f"The weights of table_end in derivative {order} of a tail, at 0 <= s <= 1.")
+    kernel = Kernel(
+        f"tail_weights_{order}", f"The weights of table_end in derivative {order} of a tail, at 0 <= s <= 1."
+    )
     s, steps, out = kernel.value("s"), kernel.value("steps"), kernel.writes("weights")
     for given in range(3):
         kernel.assign(out[given], steps**given * interpolation.tail_weight(given, order, s))

@@ -17,7 +17,7 @@ from .lower import nearest_double
 from .shells import CUBIC_F, Angular
 
 BLOCK_OPERATIONS = ("blocks", "gradient", "hessian", "contract")
-_ORDERS = {"blocks": 0, "project": 0, "gradient": 1, "contract": 1, "hessian": 2}
+_ORDERS = {"blocks": 0, "project": 0, "gradient": 1, "contract": 1, "adjoint": 1, "hessian": 2}
 
 
 class Drivers(NamedTuple):
@@ -44,10 +44,12 @@ class Library:
     @classmethod
     def for_any_basis(cls, lmax: int) -> "Library":
         """The extension's: every pair up to lmax, and fused drivers where the benchmark shows a gain."""
-        bases = [range(l + 1) for l in range(1, min(lmax, 3) + 1)]
-        fused = [block_layout(shells, shells, CONVENTIONS["standard"]) for shells in bases]
-        drivers = [Drivers(basis, ("blocks", "gradient", "contract")) for basis in fused]
-        return cls(lmax, [*drivers, Drivers(None, (*BLOCK_OPERATIONS, "project"))], repulsions=True, cubic=lmax >= 3)
+        common = [(1, "standard"), (2, "standard"), (3, "standard"), (3, "cubic")]
+        fused = [block_layout(range(l + 1), range(l + 1), CONVENTIONS[name]) for l, name in common if l <= lmax]
+        drivers = [Drivers(basis, ("blocks", "gradient", "contract", "adjoint")) for basis in fused]
+        return cls(
+            lmax, [*drivers, Drivers(None, (*BLOCK_OPERATIONS, "adjoint", "project"))], repulsions=True, cubic=lmax >= 3
+        )
 
     @property
     def general(self) -> bool:
@@ -100,7 +102,7 @@ class Library:
             yield from (make(l) for make in (kernels.overlap_of_degree, kernels.collect_of_degree) for l in used)
             yield from map(kernels.gather, self.pairs)
         if self.general:
-            yield from map(kernels.fit, self.pairs)
+            yield from map(kernels.unweight, self.pairs)
             yield from (kernels.harmonics_of_degree(l, orthonormal=True) for l in degrees)
 
     def table_kernels(self) -> Iterator[Kernel]:
@@ -137,7 +139,9 @@ def gaunt_coefficients(lmax: int) -> dict[tuple[int, int, int], sp.Expr]:
 def factor_tables(lmax: int) -> Factors:
     """The tables that templates/core/factors.c.j2 describes."""
     base = (2 * lmax + 1) ** 2
-    keyed = [((i * base + j) * base + k, nearest_double(value)) for (i, j, k), value in gaunt_coefficients(lmax).items()]
+    keyed = [
+        ((i * base + j) * base + k, nearest_double(value)) for (i, j, k), value in gaunt_coefficients(lmax).items()
+    ]
     orders = range(-lmax, lmax + 1)
     means = (gaunt.azimuthal_mean(*ms) for ms in product(orders, orders, range(-2 * lmax, 2 * lmax + 1)))
     return Factors(lmax, sorted(keyed), [int(4 * mean * abs(mean)) for mean in means])

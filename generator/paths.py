@@ -1,6 +1,7 @@
 """The vector paths, and the lane shuffles that move data between arrays and tiles at any width."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 BITS = {"double": 64, "float": 32}
@@ -25,22 +26,34 @@ PATHS = (
 )
 
 
-def transposition(width: int, precision: str) -> list[list[tuple[int, int, list[int]]]]:
-    """The stages that transpose `width` vectors. Each lists its results: two of the vectors before it, and their lanes.
+Stage = list[tuple[int, int, list[int]]]  # for each result: two of the vectors before it, and which of their lanes
+
+
+def transposition(width: int, precision: str, halved: bool = False) -> list[Stage]:
+    """The stages that transpose `width` vectors; with `halved`, those left after loading them as `halves` says.
 
     Every shuffle is one instruction that spares its inputs: first zips within 128 bits, then unzips of 128-bit groups.
     """
     group = 128 // BITS[precision]
     starts = range(0, width, group)
-    stages = []
-    for _ in range(group.bit_length() - 1):
-        zips = [[start + half + i // 2 + i % 2 * width for start in starts for i in range(group)] for half in (0, group // 2)]
-        stages.append([(start + i // 2, start + i // 2 + group // 2, zips[i % 2]) for start in starts for i in range(group)])
+    zips = [
+        [start + half + i // 2 + i % 2 * width for start in starts for i in range(group)] for half in (0, group // 2)
+    ]
+    zipping = [(start + i // 2, start + i // 2 + group // 2, zips[i % 2]) for start in starts for i in range(group)]
     unzips = [[2 * start + odd * group + i for start in starts for i in range(group)] for odd in (0, 1)]
-    for _ in range((width // group).bit_length() - 1):
-        firsts = [2 * start % width + i for start in starts for i in range(group)]
-        stages.append([(first, first + group, unzips[2 * index // width]) for index, first in enumerate(firsts)])
-    return stages
+    span = width // 2 if halved else width  # the vectors that are still to be mixed with each other
+    unzipping = []
+    for base, start, i in product(range(0, width, span), range(0, span, group), range(group)):
+        first = base + 2 * start % span + i
+        unzipping.append((first, first + group, unzips[2 * start // span]))
+    return [zipping] * (group.bit_length() - 1) + [unzipping] * ((span // group).bit_length() - 1)
+
+
+def halves(width: int, precision: str) -> list[tuple[int, int, int]]:
+    """Loads that do one stage of a transposition for free: each joins two rows' halves, from the given column on."""
+    group = 128 // BITS[precision]
+    rows = [start + i for start in range(0, width, 2 * group) for i in range(group)]
+    return [(row, row + group, column) for column in (0, width // 2) for row in rows]
 
 
 def picking(wanted: Sequence[int]) -> tuple[list[int], list[int]]:

@@ -96,7 +96,11 @@ def _derivatives(function: Callable[[tuple[Number, ...]], Number], bond: Sequenc
         values += [(at(*p.tolist()) - at(*(-p).tolist())) / (2 * _STEP) for p in units]
     if order >= 2:
         signs = list(product((1, -1), repeat=2))
-        values += [sum(i * j * at(*(i * p + j * q).tolist()) for i, j in signs) / (2 * _STEP) ** 2 for p in units for q in units]
+        values += [
+            sum(i * j * at(*(i * p + j * q).tolist()) for i, j in signs) / (2 * _STEP) ** 2
+            for p in units
+            for q in units
+        ]
     return [float(value) for value in values] + [0.0] * (13 - len(values))
 
 
@@ -124,12 +128,25 @@ class Probes:
         layout = tensor.standard_layout
         starts = np.repeat(layout.quartet_slots[:-1], np.diff(layout.quartet_terms))
         terms: list[list[tuple[int, float]]] = [[] for _ in range(layout.quartet_slots[-1])]
-        for slot, *term in zip((starts + layout.term_slots).tolist(), layout.term_integrals.tolist(), layout.term_factors.tolist(), strict=True):
+        for slot, *term in zip(
+            (starts + layout.term_slots).tolist(),
+            layout.term_integrals.tolist(),
+            layout.term_factors.tolist(),
+            strict=True,
+        ):
             terms[slot].append((term[0], term[1]))
-        elements = [(index, *term) for index, slot in zip(np.ndindex(layout.shape), layout.slots, strict=True) for term in terms[slot]]
-        return self._expected([tensor.shells["ab".index(atom)] for atom in tensor.kind], elements, len(layout.labels), 1)
+        elements = [
+            (index, *term)
+            for index, slot in zip(np.ndindex(layout.shape), layout.slots, strict=True)
+            for term in terms[slot]
+        ]
+        return self._expected(
+            [tensor.shells["ab".index(atom)] for atom in tensor.kind], elements, len(layout.labels), 1
+        )
 
-    def _expected(self, shells: Sequence[Sequence[int]], elements: list[Element], count: int, order: int) -> list[float]:
+    def _expected(
+        self, shells: Sequence[Sequence[int]], elements: list[Element], count: int, order: int
+    ) -> list[float]:
         @cache
         def angular(vector: tuple[Number, ...]) -> list[Number]:
             """What multiplies each integral."""
@@ -148,7 +165,9 @@ class Probes:
                 rows = [(k, b, change**k / _mp.factorial(k)) for k in range(3)]
                 if tabled:
                     rows = [(self.table_stream, *item) for item in _table_weights(r).items()]
-                return sum(w * _mp.fdot(_samples(stream, row * count, count), angular(vector)) for stream, row, w in rows)
+                return sum(
+                    w * _mp.fdot(_samples(stream, row * count, count), angular(vector)) for stream, row, w in rows
+                )
 
             expected += _derivatives(probe, bond, order * self._derivatives)
         return expected
@@ -167,7 +186,9 @@ class Probes:
 
     @staticmethod
     def of_gaunt(lmax: int) -> float:
-        return float(sum(_exact(value) * prod(map(sample, range(3), key)) for key, value in gaunt_coefficients(lmax).items()))
+        return float(
+            sum(_exact(value) * prod(map(sample, range(3), key)) for key, value in gaunt_coefficients(lmax).items())
+        )
 
     @staticmethod
     def of_phiphip(lmax: int) -> float:

@@ -10,11 +10,12 @@ from typing import Any
 import jinja2
 import sympy as sp
 
+from .derive.blocks import multiplicity
 from .derive.harmonics import orthonormal_factor
 from .ir import Constant, Lowered
 from .library import Library
 from .lower import nearest_double
-from .paths import PATHS, Path, picking, transposition
+from .paths import PATHS, Path, halves, picking, transposition
 
 TEMPLATES = File(__file__).resolve().parents[1] / "templates"
 STREAMING_BYTES = 2**25  # an output this large will not stay in the cache anyway
@@ -67,12 +68,25 @@ def _wrapped(code: str, indent: int = 0) -> str:
     """A long call or declaration, broken after commas and aligned with its opening bracket."""
     hanging = " " * (indent + min(len(re.split(r"[({]", code)[0]) + 1, 48))
     words = re.sub(r"(?<!,) ", "\0", code)
-    return textwrap.fill(words, 116, initial_indent=" " * indent, subsequent_indent=hanging, break_long_words=False, break_on_hyphens=False).lstrip().replace("\0", " ")
+    return (
+        textwrap.fill(
+            words,
+            116,
+            initial_indent=" " * indent,
+            subsequent_indent=hanging,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        .lstrip()
+        .replace("\0", " ")
+    )
 
 
 def _commented(text: str, label: str) -> str:
     lead = " *   "
-    return textwrap.fill(text, 120, initial_indent=lead + label, subsequent_indent=lead + " " * len(label), break_on_hyphens=False)
+    return textwrap.fill(
+        text, 120, initial_indent=lead + label, subsequent_indent=lead + " " * len(label), break_on_hyphens=False
+    )
 
 
 def _names(parameters: str) -> list[str]:
@@ -89,9 +103,13 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
         extensions=["jinja2.ext.do"],
     )
-    environment.filters.update(expression=_expression, numbers=_numbers, wrapped=_wrapped, commented=_commented, names=_names)
+    environment.filters.update(
+        expression=_expression, numbers=_numbers, wrapped=_wrapped, commented=_commented, names=_names
+    )
     environment.globals.update(
         paths=PATHS,
+        halves=halves,
+        multiplicity=multiplicity,
         picking=picking,
         transposition=transposition,
         frame_tolerance=FRAME_TOLERANCE,
@@ -109,11 +127,15 @@ def render(template: str, library: Library, kernels: list[Lowered], **context: A
     def path_code(path: Path, template: str = "core/path.c.j2", naming: str = "", **changes: Any) -> str:
         """Code for one path, in which each `name@` becomes `name_avx2`, say, or what `naming` makes of it."""
         width = path.width(library.precision)
-        text = _environment().get_template(template).render(
-            context | changes,
-            path=path,
-            width=width,
-            padded=lambda count: -(-count // width) * width,
+        text = (
+            _environment()
+            .get_template(template)
+            .render(
+                context | changes,
+                path=path,
+                width=width,
+                padded=lambda count: -(-count // width) * width,
+            )
         )
         return re.sub(r"(\w+)@", naming or rf"\1_{path.name}", text)
 

@@ -12,6 +12,8 @@ DEFAULT_LMAX = 6
 LARGEST_LMAX = 10
 MAX_SHELLS = 64
 
+_LONGEST_NAME = 100
+
 Shells = str | Iterable[int]
 
 _STANDARD_NAMES = (
@@ -132,7 +134,7 @@ def parse_orbital(orbital: str | tuple[int, int]) -> tuple[Angular, int]:
     if not isinstance(orbital, str | tuple | list):
         raise TypeError(f"got {orbital!r} as an orbital; expected a name such as 'dxy', or (l, m)")
     text = orbital if isinstance(orbital, str) else ",".join(map(str, orbital))
-    key = _spelling_key(text)
+    key = _spelling_key(text[:_LONGEST_NAME])
     if named := _named_orbitals().get(key):
         return named
     if pair := re.fullmatch(r"(?:([0-9]{1,3}),|([a-v]))([+-]?[0-9]{1,3})", key):

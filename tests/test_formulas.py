@@ -86,13 +86,16 @@ end
 
 
 @pytest.mark.parametrize(
-    ("language", "compiler", "file"), [("c", "cc", "table.c"), pytest.param("fortran", "gfortran", "table.f90", marks=pytest.mark.needs("gfortran"))]
+    ("language", "compiler", "file"),
+    [("c", "cc", "table.c"), pytest.param("fortran", "gfortran", "table.f90", marks=pytest.mark.needs("gfortran"))],
 )
 def test_a_printed_table_compiles_to_the_block(language, compiler, file, capsys, tmp_path):
     sk = tc.SlaterKoster("f", "f")
     comma, exponent = (", &\n", "d0") if language == "fortran" else (", ", "")
     declared = comma.join(f"{name} = {value}{exponent}" for name, value in values(sk).items())
-    (tmp_path / file).write_text(PROGRAMS[language].format(values=declared, table=output(capsys, "f", "f", "--format", language)))
+    (tmp_path / file).write_text(
+        PROGRAMS[language].format(values=declared, table=output(capsys, "f", "f", "--format", language))
+    )
     subprocess.run([compiler, file, "-lm", "-o", "table"], cwd=tmp_path, check=True)
     printed = np.array(subprocess.check_output(tmp_path / "table").split(), float)
     assert_allclose(printed, sk.blocks(DIRECTION, INTEGRALS[:4]).ravel(), rtol=0, atol=1e-14)
@@ -134,7 +137,9 @@ def test_the_published_table_of_cubic_harmonics(shared):
     def published(key, u, term, corrected):
         entry = "(2,7),r" if corrected and key == (3, 5) else table[key]
         if pointer := re.fullmatch(r"\((\d+),(\d+)\),([rl])", entry):
-            return published((int(pointer[1]), int(pointer[2])), np.roll(u, -1 if pointer[3] == "r" else 1), term, corrected)
+            return published(
+                (int(pointer[1]), int(pointer[2])), np.roll(u, -1 if pointer[3] == "r" else 1), term, corrected
+            )
         formula = re.sub(r"(?<=\d)(?=[LMN(])", "*", entry.split("=")[1]).replace("^", "**")
         formula = CORRECTIONS.get(key, {}).get(term, formula) if corrected else formula
         return eval(formula, {"sqrt": math.sqrt} | dict(zip("LMN", u, strict=True)) | {t: t == term for t in terms})

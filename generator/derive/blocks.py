@@ -29,9 +29,13 @@ def _scaled_gaunt(la: int, a: int, lb: int, b: int, degree: int, order: int) -> 
 def coupling(pair: Pair, i: int, j: int) -> dict[tuple[int, int], sp.Expr]:
     """The factor of each w_L C_LM in element (i, j) of the pair's block."""
     factors: dict[tuple[int, int], sp.Expr] = defaultdict(int)
-    for (a, share_a), (b, share_b) in product(_in_standard(pair.first, i).items(), _in_standard(pair.second, j).items()):
+    for (a, share_a), (b, share_b) in product(
+        _in_standard(pair.first, i).items(), _in_standard(pair.second, j).items()
+    ):
         for degree, order in product(pair.degrees, coupled_orders(a, b)):
-            factors[degree, order] += share_a * share_b * _scaled_gaunt(pair.first.l, a, pair.second.l, b, degree, order)
+            factors[degree, order] += (
+                share_a * share_b * _scaled_gaunt(pair.first.l, a, pair.second.l, b, degree, order)
+            )
     return {moment: factor for moment, factor in factors.items() if factor}
 
 

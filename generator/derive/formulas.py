@@ -79,7 +79,9 @@ def _factored(expression: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
     """The factors of a polynomial on the sphere, each in its shortest form."""
     terms = sp.Poly(expression, *COSINES).terms()
     odd = [cosine for cosine, power in zip(COSINES, terms[0][0], strict=True) if power % 2]
-    in_squares = sp.Add(*(c * sp.prod(s ** (p // 2) for s, p in zip(_SQUARES, powers, strict=True)) for powers, c in terms))
+    in_squares = sp.Add(
+        *(c * sp.prod(s ** (p // 2) for s, p in zip(_SQUARES, powers, strict=True)) for powers, c in terms)
+    )
     number, factors = sp.factor_list(_without(in_squares, _SQUARES[2]), *_SQUARES)
     shortest = sp.Mul(*odd, *(_shortest(factor).xreplace(_FROM_SQUARES) ** power for factor, power in factors))
     scale, rest = sp.factor_terms(shortest).as_coeff_Mul()

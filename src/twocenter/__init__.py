@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .formats.skf import SkfFile, SkfSpline
+    from .formulas import formula
     from .integrals.convergence import AccuracyWarning
     from .integrals.one_electron import kinetic, nuclear_attraction, overlap
     from .integrals.shell import Shell
     from .integrals.table import RepulsionTable
     from .integrals.two_electron import repulsion
-    from .formulas import formula
     from .kernels.angular import gaunt, harmonics, phiphip, rotation
     from .kernels.repulsion import Repulsion
     from .kernels.slater_koster import SlaterKoster

@@ -53,7 +53,7 @@ class _Blocks(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, weights: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        return None, *_Gradients.apply(ctx.sk, *ctx.saved_tensors, weights, ctx.needs_input_grad[1:])
+        return None, *_Gradients.apply(ctx.sk, *ctx.saved_tensors, weights)
 
 
 class _Gradients(torch.autograd.Function):
@@ -61,39 +61,31 @@ class _Gradients(torch.autograd.Function):
 
     @staticmethod
     def forward(
-        ctx: Any,
-        sk: SlaterKoster,
-        vectors: torch.Tensor,
-        integrals: torch.Tensor,
-        weights: torch.Tensor,
-        wanted: tuple[bool, bool],
-    ) -> tuple[torch.Tensor | None, ...]:
+        ctx: Any, sk: SlaterKoster, vectors: torch.Tensor, integrals: torch.Tensor, weights: torch.Tensor
+    ) -> tuple[torch.Tensor, torch.Tensor]:
         ctx.sk = sk
         ctx.save_for_backward(vectors, integrals, weights)
         ctx.set_materialize_grads(False)
-        v, i, w = _arrays(vectors, integrals, weights)
-        return (
-            _like(adjoints.by_vectors(sk, v, i, w), vectors) if wanted[0] else None,
-            _like(adjoints.by_integrals(sk, v, w), integrals) if wanted[1] else None,
-        )
+        by_vectors, by_integrals = adjoints.by_vectors_and_integrals(sk, *_arrays(vectors, integrals, weights))
+        return _like(by_vectors, vectors), _like(by_integrals, integrals)
 
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(ctx: Any, along: torch.Tensor | None, change: torch.Tensor | None) -> tuple[torch.Tensor | None, ...]:
         sk, (v, i, w) = ctx.sk, _arrays(*ctx.saved_tensors)
-        calls: tuple[list[Any], ...] = ([], [], [])  # that add up to the gradients by vectors, integrals and weights
+        by_vectors = by_integrals = by_weights = None
         if along is not None:
             (a,) = _arrays(along)
-            calls[0].append((adjoints.by_vectors, v, i, w, a))
-            calls[1].append((adjoints.by_integrals, v, w, a))
-            calls[2].append((adjoints.by_weights, v, i, a))
+            by_vectors, by_integrals = adjoints.by_vectors_and_integrals(sk, v, i, w, a)
+            by_weights = adjoints.by_weights(sk, v, i, a)
         if change is not None:
             # Blocks are linear in the integrals, so a change of them takes their place.
             (c,) = _arrays(change)
-            calls[0].append((adjoints.by_vectors, v, c, w))
-            calls[2].append((adjoints.by_weights, v, c))
-        gradients = []
-        for tensor, needed, terms in zip(ctx.saved_tensors, ctx.needs_input_grad[1:4], calls, strict=True):
-            parts = [_like(function(sk, *arguments), tensor) for function, *arguments in terms if needed]
-            gradients.append(sum(parts[1:], parts[0]) if parts else None)
-        return None, *gradients, None
+            by_vectors = _plus(by_vectors, adjoints.by_vectors_and_integrals(sk, v, c, w)[0])
+            by_weights = _plus(by_weights, adjoints.by_weights(sk, v, c))
+        gradients = zip((by_vectors, by_integrals, by_weights), ctx.saved_tensors, strict=True)
+        return None, *(None if array is None else _like(array, tensor) for array, tensor in gradients)
+
+
+def _plus(first: NDArray[Any] | None, second: NDArray[Any]) -> NDArray[Any]:
+    return second if first is None else first + second

@@ -37,7 +37,9 @@ def test_it_builds_without_a_warning_and_passes(export, shell, compiler, name):
 
 
 def test_the_example_prints_the_block_that_python_gives(export, shell):
-    lines = shell(f"cc -DTWOC_STRICT_C99 {export('full')}/example.c {export('full')}/twocenter.c -lm && ./a.out").splitlines()
+    lines = shell(
+        f"cc -DTWOC_STRICT_C99 {export('full')}/example.c {export('full')}/twocenter.c -lm && ./a.out"
+    ).splitlines()
     sk = tc.SlaterKoster("spd", "sp", "siesta")
     assert_allclose(np.loadtxt(lines[1:10]), sk.blocks([2, 3, 6], 1 / np.arange(1, len(sk.labels) + 1)), atol=1e-6)
 
@@ -103,7 +105,10 @@ def test_two_exports_link_into_one_cpp_program(export, shell, tmp_path):
             std::printf("%.3f %.3f %.3f", block[0], inlined[1], single[23]);
         }}""")
     shell(f"cc -c {export('small')}/twocenter.c -o first.o && cc -c {export('float')}/twocenter.c -o second.o")
-    assert shell("g++ -std=c++11 -pedantic -Wall -Wextra -Werror both.cpp first.o second.o && ./a.out") == "2.000 3.000 12.000"
+    assert (
+        shell("g++ -std=c++11 -pedantic -Wall -Wextra -Werror both.cpp first.o second.o && ./a.out")
+        == "2.000 3.000 12.000"
+    )
 
 
 @needs("nm", "gcc")

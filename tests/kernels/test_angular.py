@@ -34,7 +34,9 @@ def test_gaunt_sign_with_two_negative_m():
 
 def test_every_phiphip_matches_quadrature():
     phi, orders = 2 * np.pi * np.arange(32) / 32, np.arange(-6, 7)
-    functions = np.array([np.sqrt(2) * (np.sin(-m * phi) if m < 0 else np.cos(m * phi)) if m else 1 + 0 * phi for m in orders])
+    functions = np.array(
+        [np.sqrt(2) * (np.sin(-m * phi) if m < 0 else np.cos(m * phi)) if m else 1 + 0 * phi for m in orders]
+    )
     pairs = functions[:, None] * functions
     for m in range(15):
         kernel = (2 - (m == 0)) / np.pi**2 * np.cos(m * (phi[:, None] - phi)) * (2 * np.pi / 32) ** 2

@@ -56,7 +56,18 @@ def test_exact_numbers():
 
 @pytest.mark.parametrize(
     ("of_vectors", "of_integrals"),
-    [((), ()), ((), (9,)), ((9,), ()), ((1,), (9,)), ((4, 1), (9,)), ((9,), (4, 9)), ((1, 9), (9,)), ((0,), ()), ((3, 0), (1,)), ((300, 1), (301,))],
+    [
+        ((), ()),
+        ((), (9,)),
+        ((9,), ()),
+        ((1,), (9,)),
+        ((4, 1), (9,)),
+        ((9,), (4, 9)),
+        ((1, 9), (9,)),
+        ((0,), ()),
+        ((3, 0), (1,)),
+        ((300, 1), (301,)),
+    ],
 )
 def test_leading_axes_broadcast(path, of_vectors, of_integrals, rng):
     vectors, integrals = rng.normal(size=(*of_vectors, 3)), rng.normal(size=(*of_integrals, 5))
@@ -131,11 +142,16 @@ def test_bad_shells(shells, error, message):
 
 @pytest.mark.parametrize("offset", range(8))
 @pytest.mark.parametrize("streaming", [False, True])
-@pytest.mark.parametrize("shells", [("s", "p"), ("sp", "sp"), ("spd", "spd"), ("spdf", "spdf"), ("sp", "d"), ("gh", "i")])
+@pytest.mark.parametrize(
+    "shells", [("s", "p"), ("sp", "sp"), ("spd", "spd"), ("spdf", "spdf"), ("sp", "d"), ("gh", "i")]
+)
 def test_out_is_filled_at_any_address_and_nothing_beside_it(path, shells, streaming, offset, monkeypatch, rng):
     sk, n = tc.SlaterKoster(*shells), 43
     vectors, integrals = rng.normal(size=(n, 3)), rng.normal(size=(n, len(sk.labels)))
-    calls = [lambda **out: sk.blocks(vectors, integrals, **out), lambda **out: sk.gradient(vectors, integrals, integrals, **out)]
+    calls = [
+        lambda **out: sk.blocks(vectors, integrals, **out),
+        lambda **out: sk.gradient(vectors, integrals, integrals, **out),
+    ]
     results = [call() for call in calls]
     if streaming:
         monkeypatch.setattr(batch, "_STREAMING_BYTES", 0)
@@ -212,7 +228,9 @@ def test_memory_does_not_grow_with_the_batch(dtype):
 def test_calls_from_several_threads():
     batches = [bonds(n) for n in range(60_000, 60_008)]
     with ThreadPoolExecutor(4) as pool:
-        for result, arrays in zip(pool.map(lambda arrays: SK.blocks(*arrays, threads=2), batches), batches, strict=True):
+        for result, arrays in zip(
+            pool.map(lambda arrays: SK.blocks(*arrays, threads=2), batches), batches, strict=True
+        ):
             assert_array_equal(result, SK.blocks(*arrays, threads=1))
 
 
@@ -256,7 +274,9 @@ def python(script, **environment):
 
 @pytest.mark.parametrize("name", native.AVAILABLE_PATHS)
 def test_a_path_can_be_forced(name):
-    assert f"vector path: {name} " in python("from twocenter.cli import main; main(['info'])", TWOCENTER_SIMD=name).stdout
+    assert (
+        f"vector path: {name} " in python("from twocenter.cli import main; main(['info'])", TWOCENTER_SIMD=name).stdout
+    )
 
 
 def test_an_unknown_path_lists_the_known_ones():

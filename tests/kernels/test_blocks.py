@@ -20,12 +20,22 @@ def cases(shells_a, shells_b):
     rng = np.random.default_rng(0)
     vectors = np.vstack([reference.hard_directions(), rng.normal(size=(46, 3))])
     integrals = rng.uniform(-1, 1, (len(vectors), len(tc.SlaterKoster(shells_a, shells_b).labels)))
-    return vectors, integrals, np.array([reference.block(shells_a, shells_b, *two) for two in zip(vectors, integrals, strict=True)])
+    return (
+        vectors,
+        integrals,
+        np.array([reference.block(shells_a, shells_b, *two) for two in zip(vectors, integrals, strict=True)]),
+    )
 
 
 @pytest.mark.parametrize(
     "shells",
-    [(ALL_SHELLS,) * 2, ((0,), (0,)), ((1,), (0,)), ((2, 0, 1, 0), (3, 1)), *((tuple(range(n)),) * 2 for n in (2, 3, 4))],
+    [
+        (ALL_SHELLS,) * 2,
+        ((0,), (0,)),
+        ((1,), (0,)),
+        ((2, 0, 1, 0), (3, 1)),
+        *((tuple(range(n)),) * 2 for n in (2, 3, 4)),
+    ],
     ids=str,
 )
 def test_every_element_matches_quadrature_at_every_batch_size(path, shells):
@@ -74,7 +84,11 @@ def test_names_follow_the_input():
 def test_turning_the_bond_turns_the_block(a, b, seed):
     rng = np.random.default_rng(seed)
     sk = tc.SlaterKoster(a, b)
-    vector, integrals, axes = rng.normal(size=3), rng.normal(size=len(sk.labels)), reference.random_axes(rng, 2)[seed % 2]
+    vector, integrals, axes = (
+        rng.normal(size=3),
+        rng.normal(size=len(sk.labels)),
+        reference.random_axes(rng, 2)[seed % 2],
+    )
     expected = reference.rotation(a, axes) @ sk.blocks(vector, integrals) @ reference.rotation(b, axes).T
     assert_allclose(sk.blocks(axes @ vector, integrals), expected, rtol=0, atol=2e-13)
 
@@ -84,12 +98,19 @@ def test_swapping_the_atoms_transposes_the_block(a, b, seed):
     rng = np.random.default_rng(seed)
     forward, backward = tc.SlaterKoster(a, b), tc.SlaterKoster(b, a)
     ordered = tc.SlaterKoster(a + b, a + b)
-    named = {name: rng.normal() for name in ordered.labels if "spdfghi".index(name[0]) <= "spdfghi".index(name.replace("*", "")[1])}
+    named = {
+        name: rng.normal()
+        for name in ordered.labels
+        if "spdfghi".index(name[0]) <= "spdfghi".index(name.replace("*", "")[1])
+    }
     # Within one l, both orders of the stars name the same integral.
     named |= {name: named[name.replace("*", "")] for name in named if name[0] == name.replace("*", "")[1]}
     vector = rng.normal(size=3)
     assert_allclose(
-        forward.blocks(vector, forward.pack(named)), backward.blocks(-vector, backward.pack(named)).T, rtol=0, atol=2e-13
+        forward.blocks(vector, forward.pack(named)),
+        backward.blocks(-vector, backward.pack(named)).T,
+        rtol=0,
+        atol=2e-13,
     )
 
 

@@ -37,12 +37,20 @@ def functions(name, l, points):
             [1 + 0 * x],
             [x, y, z],
             [x * y, y * z, z * x, x * x - y * y, 3 * z * z - 1],
-            [x * y * z, *(a * (5 * a * a - 3) for a in (x, y, z)), x * (y * y - z * z), y * (z * z - x * x), z * (x * x - y * y)],
+            [
+                x * y * z,
+                *(a * (5 * a * a - 3) for a in (x, y, z)),
+                x * (y * y - z * z),
+                y * (z * z - x * x),
+                z * (x * x - y * y),
+            ],
         ]
         values = np.transpose(shapes[l])
         return values / np.sqrt(reference.sphere(6)[1] @ values**2)
     slots = TABLE[name].split("|")[l].split()
-    return reference.harmonics(l, points)[:, [l + int(s.strip("*")) for s in slots]] * [-1 if "*" in s else 1 for s in slots]
+    return reference.harmonics(l, points)[:, [l + int(s.strip("*")) for s in slots]] * [
+        -1 if "*" in s else 1 for s in slots
+    ]
 
 
 def matrix(name, shells):
@@ -53,7 +61,11 @@ def matrix(name, shells):
 @pytest.fixture(params=[*TABLE, "e3nn", "cubic"])
 def convention(request):
     """The name here, the argument for twocenter, and the highest l."""
-    return request.param, CUSTOM if request.param == "custom" else request.param, 2 if request.param == "fireball" else 3
+    return (
+        request.param,
+        CUSTOM if request.param == "custom" else request.param,
+        2 if request.param == "fireball" else 3,
+    )
 
 
 def test_harmonics(convention):
@@ -72,7 +84,9 @@ def test_blocks_and_all_that_follows_from_them(convention, fused, rng):
     weights = rng.normal(size=(9, *sk.shape))
     for frames in (None, (reference.random_axes(rng, 9), reference.random_axes(rng, 9))):
         for order, method in enumerate(("blocks", "gradient", "hessian")):
-            ours, theirs = (getattr(each, method)(vectors, *radial[: order + 1], frames=frames) for each in (sk, standard))
+            ours, theirs = (
+                getattr(each, method)(vectors, *radial[: order + 1], frames=frames) for each in (sk, standard)
+            )
             assert_allclose(ours, left @ theirs @ right.T, rtol=0, atol=1e-12)
         expected = standard.contract(vectors, left.T @ weights @ right, *radial[:2], frames=frames)
         assert_allclose(sk.contract(vectors, weights, *radial[:2], frames=frames), expected, rtol=0, atol=1e-12)
@@ -87,7 +101,11 @@ def test_repulsion(convention, kind, rng):
     shells = {"a": [lmax, 0], "b": [1, 2]}
     rep, standard = tc.Repulsion(*shells.values(), kind, argument), tc.Repulsion(*shells.values(), kind)
     matrices = [matrix(name, shells[atom]) for atom in kind]
-    vector, (integrals, slopes), weights = rng.normal(size=3), rng.normal(size=(2, len(rep.labels))), rng.normal(size=rep.shape)
+    vector, (integrals, slopes), weights = (
+        rng.normal(size=3),
+        rng.normal(size=(2, len(rep.labels))),
+        rng.normal(size=rep.shape),
+    )
     expected = np.einsum("pi,qj,rk,sl,ijkl->pqrs", *matrices, standard.blocks(vector, integrals), optimize=True)
     assert_allclose(rep.blocks(vector, integrals), expected, rtol=0, atol=1e-13)
     assert_allclose(rep.pack(rep.blocks([0, 0, 1], integrals)), integrals, rtol=0, atol=1e-13)
@@ -101,7 +119,9 @@ def test_pyscf_itself():
     points = reference.sphere(7)[0]
     molecule = gto.M(atom="He 0 0 0", basis={"He": [[l, [1.0, 1.0]] for l in range(7)]})
     radial = np.repeat([gto.gto_norm(l, 1.0) / np.e for l in range(7)], 2 * np.arange(7) + 1)
-    assert_allclose(tc.harmonics(6, points, "pyscf"), molecule.eval_gto("GTOval_sph", points) / radial, rtol=0, atol=1e-13)
+    assert_allclose(
+        tc.harmonics(6, points, "pyscf"), molecule.eval_gto("GTOval_sph", points) / radial, rtol=0, atol=1e-13
+    )
 
 
 def test_sisl_itself():

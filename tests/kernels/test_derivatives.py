@@ -41,7 +41,9 @@ def test_gradient_and_contract_match_differences(path, shells, rng):
     weights = rng.normal(size=(len(vectors), *sk.shape))
     contracted = np.einsum("nkab,nab->nk", gradient, weights)
     assert_allclose(sk.contract(vectors, weights, *given), contracted, rtol=0, atol=1e-12)
-    assert_allclose(sk.contract(vectors[:3], weights[:3], *(each[:3] for each in given)), contracted[:3], rtol=0, atol=1e-12)
+    assert_allclose(
+        sk.contract(vectors[:3], weights[:3], *(each[:3] for each in given)), contracted[:3], rtol=0, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("shells", BASES[:3], ids=str)
@@ -61,7 +63,9 @@ def test_gradient_matches_pyscf():
     shells, vector = ALL_SHELLS, np.array([0.7, -1.1, 0.9])
     sk = tc.SlaterKoster(shells, shells, "pyscf")
     upright = [0, 0, np.linalg.norm(vector)]
-    overlap, slope = (diatomic.integrals(name, "ab", shells, shells, upright) for name in ("int1e_ovlp", "int1e_ipovlp"))
+    overlap, slope = (
+        diatomic.integrals(name, "ab", shells, shells, upright) for name in ("int1e_ovlp", "int1e_ipovlp")
+    )
     # PySCF differentiates A's orbital by the electron's position, which is the same as moving B.
     gradient = sk.gradient(vector, sk.project(upright, overlap), sk.project(upright, slope[2]))
     assert_allclose(gradient, diatomic.integrals("int1e_ipovlp", "ab", shells, shells, vector), rtol=0, atol=1e-10)
@@ -71,7 +75,9 @@ def test_gradient_matches_pyscf():
 def test_gradient_scales_with_the_bond(path, length):
     sk = tc.SlaterKoster("p", "p")
     vector = VECTORS[-1]
-    assert_allclose(sk.gradient(length * vector, [1, 2], [0, 0]) * length, sk.gradient(vector, [1, 2], [0, 0]), atol=1e-14)
+    assert_allclose(
+        sk.gradient(length * vector, [1, 2], [0, 0]) * length, sk.gradient(vector, [1, 2], [0, 0]), atol=1e-14
+    )
 
 
 def test_an_overflow_is_an_error():

@@ -21,13 +21,17 @@ def test_every_method_turns_both_atoms(path, shells, rng):
     left, right = (np.array([reference.rotation(s, axes) for axes in f]) for s, f in zip(shells, frames, strict=True))
     vectors, radial = 2 + rng.normal(size=(n, 3)), rng.normal(size=(3, n, len(sk.labels)))
     for order, method in enumerate((sk.blocks, sk.gradient, sk.hessian)):
-        expected = np.einsum("nai,n...ab,nbj->n...ij", left, method(vectors, *radial[: order + 1]), right, optimize=True)
+        expected = np.einsum(
+            "nai,n...ab,nbj->n...ij", left, method(vectors, *radial[: order + 1]), right, optimize=True
+        )
         assert_allclose(method(vectors, *radial[: order + 1], frames=frames), expected, rtol=0, atol=1e-12)
 
     weights = rng.normal(size=(n, *sk.shape))
     expected = np.einsum("nkab,nab->nk", sk.gradient(vectors, *radial[:2], frames=frames), weights)
     assert_allclose(sk.contract(vectors, weights, *radial[:2], frames=frames), expected, rtol=0, atol=1e-12)
-    assert_allclose(sk.project(vectors, sk.blocks(vectors, radial[0], frames), frames=frames), radial[0], rtol=0, atol=1e-12)
+    assert_allclose(
+        sk.project(vectors, sk.blocks(vectors, radial[0], frames), frames=frames), radial[0], rtol=0, atol=1e-12
+    )
 
 
 def test_turned_octahedra():
@@ -39,7 +43,9 @@ def test_turned_octahedra():
     assert block[3, 1] == pytest.approx(first * delta + second * pi, abs=1e-15)
 
 
-@pytest.mark.parametrize(("fault", "message"), [(1e-4, "axes of atom B at index 13 are not orthogonal"), (np.nan, "index 13 hold nan")])
+@pytest.mark.parametrize(
+    ("fault", "message"), [(1e-4, "axes of atom B at index 13 are not orthogonal"), (np.nan, "index 13 hold nan")]
+)
 def test_a_bad_frame_is_named(path, fault, message, rng):
     axes = reference.random_axes(rng, 20)
     axes[13, 0, 1] += fault

@@ -48,7 +48,11 @@ def test_no_integral_of_sp_follows_from_the_others(kind, rng):
     """Real integrals, at enough exponents and distances, span the whole set. Single Gaussians are too special."""
     rep = tc.Repulsion("sp", "sp", kind, "pyscf")
     samples = [
-        rep.pack(diatomic.integrals("int2e", kind, (0, 1), (0, 1), [0, 0, rng.uniform(0.5, 2.5)], rng.uniform(0.2, 4, (4, 2))))
+        rep.pack(
+            diatomic.integrals(
+                "int2e", kind, (0, 1), (0, 1), [0, 0, rng.uniform(0.5, 2.5)], rng.uniform(0.2, 4, (4, 2))
+            )
+        )
         for _ in range(150)
     ]
     assert np.linalg.matrix_rank(samples, tol=1e-10) == len(rep.labels)
@@ -61,7 +65,11 @@ bases = st.lists(st.integers(0, 3), min_size=1, max_size=2)
 def test_symmetries(a, b, kind, seed):
     rng = np.random.default_rng(seed)
     rep = tc.Repulsion(a, b, kind)
-    vector, integrals, axes = rng.normal(size=3), rng.normal(size=len(rep.labels)), reference.random_axes(rng, 2)[seed % 2]
+    vector, integrals, axes = (
+        rng.normal(size=3),
+        rng.normal(size=len(rep.labels)),
+        reference.random_axes(rng, 2)[seed % 2],
+    )
     tensor = rep.blocks(vector, integrals)
     matrices = [reference.rotation(a if atom == "a" else b, axes) for atom in kind]
     turned = np.einsum("pi,qj,rk,sl,ijkl->pqrs", *matrices, tensor, optimize=True)
@@ -80,7 +88,11 @@ def test_pack_warns_of_a_tensor_in_another_order():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(("s", "s", "abba"), "aabb, aaab, abbb, abab"), (("g", "s"), "up to f.*raise the limit"), (("f" * 60,) * 2, "past the limit")],
+    [
+        (("s", "s", "abba"), "aabb, aaab, abbb, abab"),
+        (("g", "s"), "up to f.*raise the limit"),
+        (("f" * 60,) * 2, "past the limit"),
+    ],
 )
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):

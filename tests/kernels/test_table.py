@@ -17,7 +17,9 @@ def expected(values, r, derivative):
     polynomial = KroghInterpolator(START + STEP * np.arange(last - 8, last), values[last - 8 : last])
     if r <= END:
         return polynomial.derivative(r, derivative)
-    quintic = BPoly.from_derivatives([END, END + TAIL], [polynomial.derivatives(END, 3), np.zeros((3, values.shape[1]))])
+    quintic = BPoly.from_derivatives(
+        [END, END + TAIL], [polynomial.derivatives(END, 3), np.zeros((3, values.shape[1]))]
+    )
     return quintic(r, derivative) * (r < END + TAIL)
 
 

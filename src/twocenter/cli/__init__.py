@@ -14,7 +14,9 @@ from typing import NoReturn
 
 import twocenter
 
-_COMMANDS: list[str] = ["formula", "export", 
+_COMMANDS: list[str] = [
+    "formula",
+    "export",
     "bands",
     "info",
     "repulsion",

@@ -4,7 +4,6 @@ Vectors and integrals count as independent here. With `along`, each result is di
 vectors in those directions.
 """
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array
@@ -16,12 +15,8 @@ def by_weights(sk: SlaterKoster, vectors: ArrayLike, integrals: ArrayLike, *alon
     return sk._run(lib.TWOC_BLOCKS, vectors, (integrals,), None, None, along=along)
 
 
-def by_vectors(sk: SlaterKoster, vectors: ArrayLike, integrals: ArrayLike, weights: ArrayLike, *along: ArrayLike) -> Array:
-    return sk._run(lib.TWOC_CONTRACT, vectors, (integrals, np.zeros(len(sk.labels))), None, None, (weights,), along=along)
-
-
-def by_integrals(sk: SlaterKoster, vectors: ArrayLike, weights: ArrayLike, *along: ArrayLike) -> Array:
-    # The fit is the mean over the bond-frame elements that hold an integral, and all but sigma have two.
-    fitted = sk._run(lib.TWOC_PROJECT, vectors, (), None, None, (weights,), along=along)
-    fitted *= [1 if label.endswith("_sigma") else 2 for label in sk.labels]
-    return fitted
+def by_vectors_and_integrals(
+    sk: SlaterKoster, vectors: ArrayLike, integrals: ArrayLike, weights: ArrayLike, *along: ArrayLike
+) -> tuple[Array, Array]:
+    both = sk._run(lib.TWOC_ADJOINT, vectors, (integrals,), None, None, (weights,), along=along)
+    return both[..., :3], both[..., 3:]

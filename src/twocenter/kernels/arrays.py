@@ -17,8 +17,10 @@ def real_array(value: object, name: str) -> NDArray[Any]:
     if array.dtype.kind in "fiub":
         return array
     if array.dtype.kind == "c":
-        raise TypeError(f"got complex {name}; expected real numbers (the kernels are linear: pass each part alone)")
-    if array.dtype.kind == "O" and not any(item is None or isinstance(item, str | np.complexfloating) for item in array.flat):
+        raise TypeError(f"got complex {name}; expected real numbers")
+    if array.dtype.kind == "O" and not any(
+        item is None or isinstance(item, str | np.complexfloating) for item in array.flat
+    ):
         try:
             return array.astype(np.float64)
         except (TypeError, ValueError, OverflowError):
@@ -31,7 +33,9 @@ def finite_array(value: object, name: str) -> Array:
     array = real_array(value, name).astype(np.float64, copy=False)
     if not np.isfinite(array).all():
         index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
-        raise ValueError(f"got {array[index]} in {name}{f' at {list(index)}' if index else ''}; expected finite numbers")
+        raise ValueError(
+            f"got {array[index]} in {name}{f' at {list(index)}' if index else ''}; expected finite numbers"
+        )
     return array
 
 

@@ -44,7 +44,9 @@ class Operation(NamedTuple):
     derivative: int
 
     @classmethod
-    def of(cls, code: int, plan: Any, inputs: Sequence[Input], shape: tuple[int, ...], derivative: int = 0) -> "Operation":
+    def of(
+        cls, code: int, plan: Any, inputs: Sequence[Input], shape: tuple[int, ...], derivative: int = 0
+    ) -> "Operation":
         traffic = prod(shape) + sum(prod(each.shape) for each in inputs)
         return cls(code, plan, tuple(inputs), shape, prod(shape), max(traffic, plan.size), derivative)
 
@@ -86,7 +88,9 @@ def run(operation: Operation, values: Sequence[Any], table: Any, out: Array | No
     return _run_carefully(operation, values, table, out, threads)
 
 
-def _run_carefully(operation: Operation, values: Sequence[Any], table: Any, out: Array | None, threads: int | None) -> Array:
+def _run_carefully(
+    operation: Operation, values: Sequence[Any], table: Any, out: Array | None, threads: int | None
+) -> Array:
     threads = None if threads is None else check_threads(threads)
     arrays, lead = _checked(operation.inputs, values)
     if out is None:
@@ -129,7 +133,12 @@ def _rows(array: NDArray[Any], core: tuple[int, ...], lead: tuple[int, ...], fir
 
 
 def _run_in_chunks(
-    operation: Operation, head: tuple[Any, ...], arrays: list[NDArray[Any]], lead: tuple[int, ...], target: Any, threads: int | None
+    operation: Operation,
+    head: tuple[Any, ...],
+    arrays: list[NDArray[Any]],
+    lead: tuple[int, ...],
+    target: Any,
+    threads: int | None,
 ) -> int:
     """`head` holds the arguments of twoc_call that all chunks share."""
     if not (n := prod(lead)):
@@ -177,7 +186,9 @@ def _explain(failure: int, inputs: Sequence[Input], arrays: list[NDArray[Any]], 
         raise ValueError(f"the bond vector at index {index} {fault}: {vector.tolist()}; expected a finite direction")
     for each, row in rows.items():
         if not np.isfinite(row).all():
-            raise ValueError(f"the {each.name} at index {index} hold {row[~np.isfinite(row)][0]}; expected finite numbers")
+            raise ValueError(
+                f"the {each.name} at index {index} hold {row[~np.isfinite(row)][0]}; expected finite numbers"
+            )
     if status == lib.TWOC_BAD_FRAME:
         frames = {each.name: row for each, row in rows.items() if each.slot in (lib.TWOC_FRAME_A, lib.TWOC_FRAME_B)}
         excess, name = max((abs(axes.T @ axes - np.eye(3)).max(), name) for name, axes in frames.items())

@@ -63,7 +63,9 @@ class Rotator:
         if slopes is not None or curvatures is not None:
             raise TypeError("got slopes or curvatures beside a RadialTable, which has its own; leave them out")
         if table._count != len(self._labels):
-            raise ValueError(f"got a table of {table._count} integrals; expected {len(self._labels)}, one for each label")
+            raise ValueError(
+                f"got a table of {table._count} integrals; expected {len(self._labels)}, one for each label"
+            )
         return table._struct
 
     def _operation(self, code: int, radial: int, weights: int, frames: int, along: int) -> Operation:
@@ -82,6 +84,7 @@ class Rotator:
             lib.TWOC_CONTRACT: (3,),
             lib.TWOC_REPULSION_CONTRACT: (3,),
             lib.TWOC_PROJECT: (count,),
+            lib.TWOC_ADJOINT: (3 + count,),
         }
         return Operation.of(code, self._plan, inputs, shapes.get(code, self._shape))
 
