@@ -14,10 +14,13 @@ demo: build ## Rotate a million bonds and some repulsion integrals, then plot th
 	$(BIN)/python examples/demo.py build/demo/silicon.png
 
 test: build $(VENV)/.test ## Run pytest, ruff and mypy
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/mypy -p twocenter
+	@# mypy cannot follow an editable install, so it gets the package's three folders as one tree of links.
+	rm -rf build/typed && mkdir -p build/typed/twocenter
+	cd build/typed/twocenter && ln -s ../../../src/twocenter/* ../../../generator ../../../templates .
+	MYPYPATH=build/typed $(BIN)/mypy -p twocenter
 
 generate: $(VENV)/.generator ## Derive the formulas and write the C to build/generated; LMAX=8 goes past i
 	$(BIN)/python build/generate.py $(LMAX)
@@ -46,7 +49,7 @@ requirements = $(BIN)/python -c 'import sys, tomllib; from functools import redu
 	print(*reduce(dict.get, sys.argv[1:], tomllib.load(open("pyproject.toml", "rb"))), sep="\n")'
 
 $(VENV)/.generator: pyproject.toml | $(BIN)/python
-	$(requirements) build-system requires > $@.txt
+	@$(requirements) build-system requires > $@.txt
 	$(PIP) --requirement $@.txt
 	touch $@
 
@@ -55,6 +58,6 @@ $(VENV)/.package: $(VENV)/.generator
 	touch $@
 
 $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.generator
-	$(requirements) project optional-dependencies $* > $@.txt
+	@$(requirements) project optional-dependencies $* > $@.txt
 	$(PIP) --requirement $@.txt
 	touch $@

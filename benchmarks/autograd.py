@@ -50,4 +50,4 @@ def main(n: int = 10_000) -> None:
         return torch.autograd.grad(plain(vectors, integrals), (vectors, integrals), weights)
 
     torch.testing.assert_close(ours(), theirs(), rtol=0, atol=1e-11)
-    faster("float64", *best_times(ours, theirs, burst=0.1), n)
+    faster("float64", *best_times(ours, theirs, rounds=10, burst=0.1), n)

@@ -38,7 +38,7 @@ def large_outputs() -> None:
     heading("blocks, 400 times those batches, against only filling the output")
     for w in workloads(scale=400):
         ours = partial(w.sk.blocks, w.vectors, w.integrals, out=w.out, threads=1)
-        slower(w.name, *best_times(ours, partial(w.out.fill, 1.0), rounds=7), w.n)
+        slower(w.name, *best_times(ours, partial(w.out.fill, 1.0), rounds=15), w.n)
 
 
 def repulsion() -> None:
@@ -48,7 +48,7 @@ def repulsion() -> None:
         n = 10**8 // (8 * prod(rep.shape))
         integrals, out = np.random.default_rng(0).normal(size=(n, len(rep.labels))), np.empty((n, *rep.shape))
         ours = partial(rep.blocks, random_bonds(n), integrals, out=out, threads=1)
-        slower(f"{shells} {kind}", *best_times(ours, partial(out.fill, 1.0), rounds=7), n)
+        slower(f"{shells} {kind}", *best_times(ours, partial(out.fill, 1.0), rounds=15), n)
 
 
 def harmonics() -> None:
@@ -63,7 +63,7 @@ def harmonics() -> None:
         ours = partial(tc.harmonics, lmax, vectors, threads=1)
         theirs = partial(sphericart.SphericalHarmonics(lmax).compute, vectors)
         np.testing.assert_allclose(ours(), theirs(), rtol=0, atol=1e-13)
-        faster(f"lmax = {lmax}", *best_times(ours, theirs), len(vectors), "point")
+        faster(f"lmax = {lmax}", *best_times(ours, theirs), len(vectors))
 
 
 def main() -> None:

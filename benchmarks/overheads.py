@@ -1,6 +1,7 @@
 """What is not arithmetic: a small call, the import, threads and memory."""
 
 import multiprocessing
+import os
 import statistics
 import subprocess
 import sys
@@ -28,7 +29,9 @@ def small_calls() -> None:
     for w in workloads(bonds=1):
         (seconds,) = best_times(partial(w.sk.blocks, w.vectors[0], w.integrals[0]))
         print(f"{w.name:<22}{1e6 * seconds:10.2f} microseconds")
-    seconds = min(float(subprocess.check_output([sys.executable, "-c", _IMPORT])) for _ in range(7))
+    # With cached bytecode, as an installed package has.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    seconds = min(float(subprocess.check_output([sys.executable, "-c", _IMPORT], env=environment)) for _ in range(7))
     print(f"{'import and first call':<22}{1e3 * seconds:10.2f} ms after NumPy")
 
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 
-def best_times(*calls: Callable[[], object], rounds: int = 15, burst: float = 0.004) -> list[float]:
+def best_times(*calls: Callable[[], object], rounds: int = 100, burst: float = 0.004) -> list[float]:
     """The seconds that each call takes at best. The calls take turns, so that all meet the same disturbances."""
     repeats = []
     for call in calls:
@@ -25,13 +25,13 @@ def heading(text: str) -> None:
     print(f"\n{text}\n{'-' * len(text)}", flush=True)
 
 
-def faster(name: str, ours: float, theirs: float, count: int, unit: str = "bond") -> None:
-    print(
-        f"{name:<22}{1e9 * ours / count:10.2f} ns a {unit}, peer {1e9 * theirs / count:10.2f}: {theirs / ours:7.2f} times as fast"
-    )
+def faster(name: str, ours: float, theirs: float, count: int) -> None:
+    print(f"{_times(name, ours, theirs, count)}: {theirs / ours:7.2f} times as fast")
 
 
-def slower(name: str, ours: float, base: float, count: int, unit: str = "bond") -> None:
-    print(
-        f"{name:<22}{1e9 * ours / count:10.2f} ns a {unit}, base {1e9 * base / count:10.2f}: {ours / base:7.2f} times the time"
-    )
+def slower(name: str, ours: float, theirs: float, count: int) -> None:
+    print(f"{_times(name, ours, theirs, count)}: {ours / theirs:7.2f} times the time")
+
+
+def _times(name: str, ours: float, theirs: float, count: int) -> str:
+    return f"{name:<22}{1e9 * ours / count:10.2f} ns a bond, against {1e9 * theirs / count:10.2f}"

@@ -26,11 +26,8 @@ def extension_sources(lmax: int) -> tuple[dict[str, str], str]:
 
     lowered = [lower(kernel) for kernel in derived]
 
-    files = {
-        name: render(f"extension/{name}.j2", library, lowered, **tables)
-        for name in ("interface.h", "interface.c", "internal.h")
-    }
-    files |= {name: render(f"{name}.j2", library, lowered) for name in ("sparse.h", "sparse.c")}
+    names = ("interface.h", "interface.c", "internal.h", "sparse.h", "sparse.c")
+    files = {name: render(f"extension/{name}.j2", library, lowered, **tables) for name in names}
     files |= {f"path_{path.name}.c": render("extension/path.c.j2", library, lowered, path=path) for path in PATHS}
     return files, _report(lowered)
 

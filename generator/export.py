@@ -74,7 +74,7 @@ def export_sources(options: Options) -> dict[str, str]:
 
 
 def _both_orders(values: Sequence[int], shape: Sequence[int]) -> list[list[int]]:
-    return [np.reshape(values, shape).ravel(order).tolist() for order in ("C", "F")]  # type: ignore[arg-type]
+    return [np.reshape(values, shape).ravel(order).tolist() for order in ("C", "F")]
 
 
 def _prefixed(text: str, prefix: str) -> str:

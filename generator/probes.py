@@ -4,6 +4,7 @@ A probe is a block or a tensor with a fixed vector contracted on each index. It 
 into the bond frame, and differentiated by differences. So it shares no kernel with the blocks that it checks.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import accumulate, combinations_with_replacement, product
@@ -35,7 +36,7 @@ def sample(stream: int, index: int) -> Number:
 
 
 def _numeric(arguments: Sequence[Any], expression: Any) -> Callable[..., Any]:
-    return sp.lambdify(arguments, expression, [{"mpf": _mp.mpf, "sqrt": _mp.sqrt}, "mpmath"])  # type: ignore[no-any-return]
+    return sp.lambdify(arguments, expression, [{"mpf": _mp.mpf, "sqrt": _mp.sqrt}, "mpmath"])
 
 
 def _exact(number: sp.Expr) -> Number:
@@ -126,23 +127,17 @@ class Probes:
 
     def of_tensor(self, tensor: Tensor) -> list[float]:
         layout = tensor.standard_layout
-        starts = np.repeat(layout.quartet_slots[:-1], np.diff(layout.quartet_terms))
-        terms: list[list[tuple[int, float]]] = [[] for _ in range(layout.quartet_slots[-1])]
-        for slot, *term in zip(
-            (starts + layout.term_slots).tolist(),
-            layout.term_integrals.tolist(),
-            layout.term_factors.tolist(),
-            strict=True,
-        ):
-            terms[slot].append((term[0], term[1]))
+        slots = np.repeat(layout.quartet_slots[:-1], np.diff(layout.quartet_terms)) + layout.term_slots
+        terms = defaultdict(list)
+        for slot, integral, factor in zip(slots, layout.term_integrals, layout.term_factors, strict=True):
+            terms[slot].append((int(integral), float(factor)))
         elements = [
-            (index, *term)
+            (index, integral, factor)
             for index, slot in zip(np.ndindex(layout.shape), layout.slots, strict=True)
-            for term in terms[slot]
+            for integral, factor in terms[slot]
         ]
-        return self._expected(
-            [tensor.shells["ab".index(atom)] for atom in tensor.kind], elements, len(layout.labels), 1
-        )
+        shells = [tensor.shells["ab".index(atom)] for atom in tensor.kind]
+        return self._expected(shells, elements, len(layout.labels), 1)
 
     def _expected(
         self, shells: Sequence[Sequence[int]], elements: list[Element], count: int, order: int

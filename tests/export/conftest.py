@@ -7,7 +7,8 @@ from twocenter.cli import main
 
 EXPORTS = {
     "full": "--shells spd,sp s,p --kernels all --convention siesta",
-    "float": "--shells fs,p --kernels blocks derivatives tables repulsion --convention cubic --precision float --prefix Other",
+    "float": "--shells fs,p --kernels blocks derivatives tables repulsion "
+    "--convention cubic --precision float --prefix Other",
     "small": "--shells sp,p --kernels blocks derivatives tables repulsion --convention e3nn",
     "s": "--shells s,s --prefix the_longest_prefix_there",
     "blocks": "--shells sp,sp spd,spd spdf,spdf --kernels blocks",

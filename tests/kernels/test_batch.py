@@ -1,5 +1,7 @@
 """What a bulk call takes, what it refuses, and how it spreads over threads."""
 
+import ctypes
+import mmap
 import multiprocessing
 import os
 import subprocess
@@ -295,3 +297,33 @@ tc.gaunt(0, 0, 0, 0, 0, 0)
 print(sorted({"sympy", "scipy", "ase", "torch", "jinja2", "matplotlib"} & set(sys.modules)))
 """
     assert python(script).stdout == "[]\n"
+
+
+@pytest.mark.parametrize("name", ["blocks", "gradient"])
+def test_outputs_past_two_to_the_31_elements_are_indexed_right(name, tmp_path, rng):
+    """In one call of C and in chunks, on 17 GB of addresses that lead to the same few megabytes."""
+    sk, copies = tc.SlaterKoster("spdf", "spdf"), 3 if name == "gradient" else 1
+    period = 8192  # bonds
+    length = period * copies * 256 * 8
+    repeats = 2**31 * 8 // length + 2
+    libc = ctypes.CDLL(None)
+    libc.mmap.restype = ctypes.c_void_p
+    libc.mmap.argtypes = [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int, ctypes.c_int, ctypes.c_int, ctypes.c_long]
+    libc.munmap.argtypes = [ctypes.c_void_p, ctypes.c_size_t]
+    base = libc.mmap(None, repeats * length, 0, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS, -1, 0)
+    fixed, writable = 0x10, mmap.PROT_READ | mmap.PROT_WRITE
+    with (tmp_path / "pages").open("w+b") as file:
+        file.truncate(2 * length)
+        for index in range(repeats):
+            # The last stretch has pages of its own, which an index that wraps around would never reach.
+            address, offset = base + index * length, length * (index == repeats - 1)
+            assert libc.mmap(address, length, writable, mmap.MAP_SHARED | fixed, file.fileno(), offset) == address
+    out = np.frombuffer((ctypes.c_char * (repeats * length)).from_address(base))
+    vectors, radial = rng.normal(size=(repeats * period, 3)), rng.normal(size=(1 + (copies > 1), 30))
+    expected = getattr(sk, name)(vectors[-period:], *radial)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(batch, "_CHUNK", 2**40 if name == "blocks" else batch._CHUNK)
+        getattr(sk, name)(vectors, *radial, out=out.reshape(-1, *expected.shape[1:]), threads=1)
+    last = out[-expected.size :].copy()
+    libc.munmap(base, repeats * length)
+    assert_array_equal(last, expected.ravel())

@@ -14,14 +14,7 @@ from typing import NoReturn
 
 import twocenter
 
-_COMMANDS: list[str] = [
-    "formula",
-    "export",
-    "bands",
-    "info",
-    "repulsion",
-    "tabulate",
-]
+_COMMANDS = ("formula", "bands", "repulsion", "tabulate", "export", "info")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -27,7 +27,7 @@ def harmonics(
 ) -> Array:
     """The orthonormal real harmonics (..., (lmax + 1)**2) of the vectors' directions, for l = 0 to lmax."""
     cached = type(lmax) is int and type(convention) is str
-    operation = (_harmonics_operation if cached else _harmonics_operation.__wrapped__)(lmax, convention)  # type: ignore[arg-type]
+    operation = (_harmonics_operation if cached else _harmonics_operation.__wrapped__)(lmax, convention)
     return run(operation, (vectors,), ffi.NULL, out, threads)
 
 

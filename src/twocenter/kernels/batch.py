@@ -129,7 +129,7 @@ def _rows(array: NDArray[Any], core: tuple[int, ...], lead: tuple[int, ...], fir
     """The rows of some bonds as contiguous float64, without ever copying the whole input."""
     whole = np.broadcast_to(array, (lead or (1,)) + core)
     rows = whole[first:end] if len(lead) <= 1 else whole[np.unravel_index(np.arange(first, end), lead)]
-    return np.require(rows, _FLOAT64, "CA")
+    return np.require(rows, _FLOAT64, ["C", "A"])
 
 
 def _run_in_chunks(
@@ -148,7 +148,7 @@ def _run_in_chunks(
         length = prod(each.shape)
         if array.size == length:
             shared |= 1 << each.slot
-            whole.append((each.slot, _from_buffer(_DOUBLES, np.require(array, _FLOAT64, "CA")), 0))
+            whole.append((each.slot, _from_buffer(_DOUBLES, np.require(array, _FLOAT64, ["C", "A"])), 0))
         elif array.size == n * length and array.dtype == _FLOAT64 and array.flags.c_contiguous and array.flags.aligned:
             whole.append((each.slot, _from_buffer(_DOUBLES, array), length))
         else:

@@ -18,7 +18,7 @@ def pack_named(shells_a: Sequence[int], shells_b: Sequence[int], ab: Named, ba: 
     forward = _checked(ab, "ab")
     backward = forward if ba is None else _checked(ba, "ba")
     named_a, named_b = (list(zip(shells, shell_names(shells), strict=True)) for shells in (shells_a, shells_b))
-    values, missing = [], {}
+    values, missing = [], []
     for (la, a), (lb, b) in product(named_a, named_b):
         for bond in map(bond_name, range(min(la, lb) + 1)):
             # Seen from B, the bond is reversed, which multiplies each orbital by its parity.
@@ -26,13 +26,13 @@ def pack_named(shells_a: Sequence[int], shells_b: Sequence[int], ab: Named, ba: 
             places += [("ab" if ba is None else "ba", backward, f"{b}{a}_{bond}", (-1) ** (la + lb))] * (lb <= la)
             found = [sign * given[name] for _, given, name, sign in places if name in given]
             if not found:
-                missing[f"{places[0][0]}[{places[0][2]!r}]"] = None
-            elif len(found) == 2 and not np.array_equal(*found):
+                missing.append(f"{places[0][0]}[{places[0][2]!r}]")
+            elif len(found) == 2 and not np.array_equal(found[0], found[1]):
                 both = " and ".join(f"{side}[{name!r}]" for side, _, name, _ in places)
                 warnings.warn(f"{both} are the same integral but differ; the first is used", stacklevel=3)
             values += found[:1]
     if missing:
-        raise ValueError(f"integrals are missing: {', '.join(missing)}; give 0 for those that vanish")
+        raise ValueError(f"integrals are missing: {', '.join(dict.fromkeys(missing))}; give 0 for those that vanish")
     try:
         return np.stack(np.broadcast_arrays(*values), axis=-1)
     except ValueError:

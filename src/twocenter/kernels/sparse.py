@@ -1,4 +1,4 @@
-"""From neighbour pairs to CSR arrays and back: the calls into templates/sparse.c.j2, whose header explains them."""
+"""From neighbour pairs to CSR arrays and back: the calls into templates/extension/sparse.c.j2, which its header explains."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

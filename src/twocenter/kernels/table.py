@@ -81,4 +81,5 @@ class RadialTable:
 
     def __repr__(self) -> str:
         points, count = self._values.shape
-        return f"<RadialTable: {count} integrals, {points} points from {self.start:g} by {self.step:g}, tail {self.tail:g}>"
+        grid = f"{points} points from {self.start:g} by {self.step:g}"
+        return f"<RadialTable: {count} integrals, {grid}, tail {self.tail:g}>"

@@ -1,0 +1,86 @@
+"""Runs every example, and the snippets of the README and of each page of the docs.
+
+A page's snippets run in order in one empty folder, and its Python snippets share their names. A snippet with a
+`title="name"` is written to that file. `console` snippets are the project's own make and pip commands, which CI and
+test_packaging.py run. Snippets in other languages only show text.
+"""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+NEEDS = {"import torch": "module:torch", "gfortran ": "gfortran", "cmake ": "cmake", "mpiexec ": "mpiexec"}
+
+RUNNER = """
+import json, pathlib, subprocess, sys
+for _language, _title, _code in json.loads(pathlib.Path(sys.argv[1]).read_text()):
+    if _title:
+        pathlib.Path(_title).write_text(_code, encoding="utf-8")
+    elif _language == "python":
+        exec(_code)
+    elif _language == "sh":
+        subprocess.run(["sh", "-ec", _code], check=True)
+"""
+
+
+def snippets(page):
+    return re.findall(r'^```(\w*)(?: title="(.*)")?\n((?s:.*?))^```$', page.read_text(encoding="utf-8"), re.MULTILINE)
+
+
+def case(path, code):
+    needs = [thing for word, thing in NEEDS.items() if word in code]
+    return pytest.param(path, id=str(path.relative_to(ROOT)), marks=pytest.mark.needs(*needs))
+
+
+def run(folder, *arguments):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    result = subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+RUNNABLE = {page: "".join(code for kind, _, code in snippets(page) if kind in ("python", "sh")) for page in PAGES}
+
+
+@pytest.mark.parametrize("page", [case(page, code) for page, code in RUNNABLE.items() if code])
+def test_snippets(page, tmp_path):
+    (tmp_path / "snippets.json").write_text(json.dumps(snippets(page)))
+    (tmp_path / "work").mkdir()
+    run(tmp_path / "work", "-c", RUNNER, tmp_path / "snippets.json")
+
+
+@pytest.mark.parametrize(
+    "example", [case(path, path.read_text().replace("mpiexec", "")) for path in sorted(ROOT.glob("examples/*.py"))]
+)
+def test_examples(example, tmp_path):
+    output = run(tmp_path, example)
+    assert output
+    if example.name == "demo.py":
+        assert "the gap is 1.1469 eV" in output
+        assert (tmp_path / "silicon.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    text = re.sub(r"(?s)```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"))
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_table_in_the_docs_is_what_the_generator_prints():
+    from twocenter.formulas import printed
+
+    shown = [code for _, _, code in snippets(ROOT / "docs" / "table.md") if code.startswith("E(")]
+    pairs = [(a, b) for i, a in enumerate("spdf") for b in "spdf"[i:]]
+    assert shown == [f"{'E(s, s) = ' * (b == 's')}{printed(a, b, 'text')}\n" for a, b in pairs]
