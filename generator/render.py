@@ -18,7 +18,6 @@ from .lower import nearest_double
 from .paths import PATHS, Path, halves, picking, transposition
 
 TEMPLATES = File(__file__).resolve().parents[1] / "templates"
-STREAMING_BYTES = 2**25  # an output this large will not stay in the cache anyway
 FRAME_TOLERANCE = 1e-6  # of R^T R - 1; frames in single precision pass
 
 
@@ -113,7 +112,6 @@ def _environment() -> jinja2.Environment:
         picking=picking,
         transposition=transposition,
         frame_tolerance=FRAME_TOLERANCE,
-        streaming_bytes=STREAMING_BYTES,
         y00=nearest_double(orthonormal_factor(0)),
     )
     return environment

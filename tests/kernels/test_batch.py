@@ -156,7 +156,7 @@ def test_out_is_filled_at_any_address_and_nothing_beside_it(path, shells, stream
     ]
     results = [call() for call in calls]
     if streaming:
-        monkeypatch.setattr(batch, "_STREAMING_BYTES", 0)
+        monkeypatch.setattr(batch, "_STREAMED", 0)
         monkeypatch.setattr(batch, "_ALONE", 1)
     for call, expected in zip(calls, results, strict=True):
         room = np.full(expected.size + 32, 7.0)
@@ -265,9 +265,11 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
     run_chunks(work, 100_000, 3)
 except KeyboardInterrupt:
-    print(len(done) < 100_000, threading.active_count())
+    stopped = len(done)
+    threading.Event().wait(0.1)
+    print(len(done) == stopped < 100_000)
 """
-    assert python(script).stdout.split() == ["True", "1"]
+    assert python(script).stdout == "True\n"
 
 
 def python(script, **environment):

@@ -54,6 +54,13 @@ def test_the_length_of_a_bond_does_not_matter(path, length):
     assert_allclose(tc.SlaterKoster("spd", "spd").blocks(vectors * lengths, integrals), expected, rtol=0, atol=2e-13)
 
 
+def test_an_extreme_bond_leaves_the_bits_of_its_neighbours(path):
+    vectors, integrals, _ = cases((0, 1, 2), (0, 1, 2))
+    sk, mixed = tc.SlaterKoster("spd", "spd"), vectors.copy()
+    mixed[::2] *= 1e200
+    assert_array_equal(sk.blocks(mixed, integrals)[1::2], sk.blocks(vectors, integrals)[1::2])
+
+
 def test_pyscf_overlap_of_a_tilted_molecule():
     shells, vector = (0, 1, 2, 3), np.array([0.7, -1.1, 0.9])
     sk = tc.SlaterKoster(shells, shells, "pyscf")

@@ -12,12 +12,12 @@ from .arrays import Array, check_out, real_array
 from .native import ffi, lib
 from .threads import check_threads, default_threads, run_chunks
 
-# All three count the numbers that a call reads and writes.
-_ALONE = 2**20  # below this, starting a thread costs more than it gains
+# These count the numbers that a call reads and writes.
+_ALONE = lib.TWOC_PREFETCHED_BYTES // 8  # up to here a call fits the cache, and a thread costs more than it gains
 _CHUNK = 2**23  # a few milliseconds, so that Ctrl-C is heard
+_LAST_CHUNK = 2**18
 _CONVERTED_CHUNK = 2**17  # inputs that are not contiguous float64 are converted this many at a time
-
-_STREAMING_BYTES = lib.twoc_streaming_bytes
+_STREAMED = lib.TWOC_STREAMED_BYTES // 8
 
 _FLOAT64 = np.dtype(np.float64)
 _DOUBLES = ffi.typeof("double[]")
@@ -40,15 +40,15 @@ class Operation(NamedTuple):
     inputs: tuple[Input, ...]
     shape: tuple[int, ...]  # of the result for one bond
     length: int  # the numbers in that result
-    traffic: int  # and in the inputs too
+    numbers: int  # and in the inputs too
     derivative: int
 
     @classmethod
     def of(
         cls, code: int, plan: Any, inputs: Sequence[Input], shape: tuple[int, ...], derivative: int = 0
     ) -> "Operation":
-        traffic = prod(shape) + sum(prod(each.shape) for each in inputs)
-        return cls(code, plan, tuple(inputs), shape, prod(shape), max(traffic, plan.size), derivative)
+        numbers = prod(shape) + sum(prod(each.shape) for each in inputs)
+        return cls(code, plan, tuple(inputs), shape, prod(shape), max(numbers, plan.size), derivative)
 
 
 def run(operation: Operation, values: Sequence[Any], table: Any, out: Array | None, threads: int | None) -> Array:
@@ -57,7 +57,7 @@ def run(operation: Operation, values: Sequence[Any], table: Any, out: Array | No
     This takes the small calls whose arrays need no work, in as few steps as it can. On anything unusual, a failure
     included, it starts again in `_run_carefully`, which has all the checks and their messages.
     """
-    code, plan, inputs, shape, _, traffic, derivative = operation
+    code, plan, inputs, shape, _, numbers, derivative = operation
     pointers = _NO_POINTERS.copy()
     lead, shared = None, 0
     try:
@@ -77,7 +77,7 @@ def run(operation: Operation, values: Sequence[Any], table: Any, out: Array | No
             pointers[slot] = _from_buffer(_DOUBLES, array)
         assert lead is not None
         n = prod(lead)
-        if n * traffic <= _ALONE and (threads is None or (type(threads) is int and threads > 0)):
+        if n * numbers <= _ALONE and (threads is None or (type(threads) is int and threads > 0)):
             result = np.empty(lead + shape) if out is None else out
             if out is None or (type(out) is _ndarray and out.dtype is _FLOAT64 and out.shape == lead + shape):
                 target = _from_buffer(_DOUBLES, result, True)
@@ -93,16 +93,18 @@ def _run_carefully(
 ) -> Array:
     threads = None if threads is None else check_threads(threads)
     arrays, lead = _checked(operation.inputs, values)
+    traffic = lib.TWOC_PREFETCHED if prod(lead) * operation.numbers > _ALONE else lib.TWOC_CACHED
     if out is None:
-        # The system clears a new page as it is first written, which leaves it in the cache.
-        out, streaming = np.empty(lead + operation.shape), False
+        # Never streamed: the system clears a new page as it is first written, which leaves it in the cache.
+        out = np.empty(lead + operation.shape)
     else:
         check_out(out, lead + operation.shape)
-        streaming = out.nbytes >= _STREAMING_BYTES
+        if out.size >= _STREAMED:
+            traffic = lib.TWOC_STREAMED
         for each, array in zip(operation.inputs, arrays, strict=True):
             if np.shares_memory(out, array):
                 raise ValueError(f"out overlaps {each.name}; expected an array of its own")
-    head = (native.path, operation.code, operation.plan, table, operation.derivative, streaming)
+    head = (native.path, operation.code, operation.plan, table, operation.derivative, traffic)
     if failure := _run_in_chunks(operation, head, arrays, lead, _from_buffer(_DOUBLES, out), threads):
         _explain(failure, operation.inputs, arrays, lead)
     return out
@@ -154,13 +156,11 @@ def _run_in_chunks(
         else:
             converted.append((each, array))
 
-    numbers = n * operation.traffic
-    threads = min(threads or default_threads(), max(1, 2 * numbers // _ALONE))
-    chunks = threads * -(-numbers // (threads * (_CONVERTED_CHUNK if converted else _CHUNK)))
-    step = 8 * -(-n // (8 * chunks))  # whole tiles on every path
+    threads = min(threads or default_threads(), max(1, n * operation.numbers // _ALONE))
+    edges = _chunk_edges(n, operation.numbers, _CONVERTED_CHUNK if converted else _CHUNK, threads)
 
     def work(chunk: int) -> int:
-        first, end = chunk * step, min(n, (chunk + 1) * step)
+        first, end = edges[chunk : chunk + 2]
         pointers = _NO_POINTERS.copy()
         for slot, pointer, stride in whole:
             pointers[slot] = pointer + first * stride
@@ -169,7 +169,16 @@ def _run_in_chunks(
         failure = int(_call(*head, end - first, shared, target + first * operation.length, *pointers))
         return failure and failure + 8 * first
 
-    return run_chunks(work, -(-n // step), threads)
+    return run_chunks(work, len(edges) - 1, threads)
+
+
+def _chunk_edges(n: int, numbers: int, largest: int, threads: int) -> list[int]:
+    """Chunks shrink towards the end, so that threads of unequal speed finish together."""
+    edges = [0]
+    while (left := n - edges[-1]) > 0:
+        share = largest if threads == 1 else min(largest, max(_LAST_CHUNK, left * numbers // (2 * threads)))
+        edges.append(edges[-1] + min(left, 8 * -(-share // (8 * numbers))))  # whole tiles on every path
+    return edges
 
 
 def _explain(failure: int, inputs: Sequence[Input], arrays: list[NDArray[Any]], lead: tuple[int, ...]) -> NoReturn:

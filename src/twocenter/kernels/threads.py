@@ -1,5 +1,6 @@
 """Spreads chunks of a batch over threads. They live for one call, so nothing is left to break after a fork."""
 
+import _thread
 import os
 from collections.abc import Callable
 from numbers import Integral
@@ -27,10 +28,8 @@ def check_threads(threads: object) -> int:
 
 def run_chunks(work: Callable[[int], int], chunks: int, threads: int) -> int:
     """Call work(0), work(1), ... until one returns a failure, which is not 0. Returns the first failure, or 0."""
-    import threading
-
     remaining = iter(range(chunks))
-    lock = threading.Lock()
+    lock = _thread.allocate_lock()
     failures: dict[int, int] = {}
     errors: list[BaseException] = []
 
@@ -46,21 +45,27 @@ def run_chunks(work: Callable[[int], int], chunks: int, threads: int) -> int:
         except BaseException as error:
             errors.append(error)
 
+    def help_out(running: _thread.LockType) -> None:
+        drain()
+        running.release()
+
     helpers = []
     try:
         for _ in range(min(threads, chunks) - 1):
-            helper = threading.Thread(target=drain, name="twocenter")
+            running = _thread.allocate_lock()
+            running.acquire()
             try:
-                helper.start()
+                # threading.Thread would wait here until the thread runs, which is as long as a small chunk takes.
+                _thread.start_new_thread(help_out, (running,))
             except RuntimeError:
                 break  # the system allows no more threads; those that run do the rest
-            helpers.append(helper)
+            helpers.append(running)
         drain()
     except BaseException as error:
         errors.append(error)
     # Also after Ctrl-C: no thread may go on writing to the output once the call is over.
-    for helper in helpers:
-        helper.join()
+    for running in helpers:
+        running.acquire()
     if errors:
         raise errors[0]
     return failures[min(failures)] if failures else 0
