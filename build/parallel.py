@@ -9,6 +9,8 @@ from typing import Any
 from setuptools import Extension
 from setuptools.command.build_ext import build_ext
 
+OBJECTS = "build/objects"  # pip would compile in a temporary folder, and `make build` all over again
+
 
 class ParallelBuild(build_ext):
     def build_extension(self, extension: Extension) -> None:
@@ -17,12 +19,12 @@ class ParallelBuild(build_ext):
         common = command + b"".join(Path(header).read_bytes() for header in extension.depends)
 
         def compile_one(source: str, options: dict[str, Any]) -> str:
-            (target,) = self.compiler.object_filenames([source], output_dir=options["output_dir"])
+            (target,) = self.compiler.object_filenames([source], output_dir=OBJECTS)
             digest = hashlib.sha256(common + Path(source).read_bytes()).hexdigest()
             stamp = Path(f"{target}.sha256")
             if not (Path(target).exists() and stamp.exists() and stamp.read_text() == digest):
                 stamp.unlink(missing_ok=True)
-                compile_all([source], **options)
+                compile_all([source], **options | {"output_dir": OBJECTS})
                 stamp.write_text(digest)
             return str(target)
 

@@ -24,10 +24,12 @@ def run(folder, *command, **changes):
 @pytest.fixture
 def source(tmp_path):
     """A copy of the checkout, with nothing built."""
-    built = shutil.ignore_patterns(
-        ".*", "*.so", "*.egg-info", "__pycache__", "dist", "generated", "setuptools", "typed", "cuda"
-    )
-    return shutil.copytree(ROOT, tmp_path / "source", ignore=built)
+    built = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "__pycache__", "dist", "build")
+    copy = shutil.copytree(ROOT, tmp_path / "source", ignore=built)
+    (copy / "build").mkdir()
+    for script in ROOT.glob("build/*.py"):
+        shutil.copy(script, copy / "build")
+    return copy
 
 
 @pytest.fixture
