@@ -4,12 +4,15 @@ import multiprocessing
 import os
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 from toy_models import carbide
+
+import twocenter as tc
 
 CAPPED = """
 import resource
@@ -49,6 +52,38 @@ def test_a_forked_child_builds_as_its_parent_does(models):
     expected = eigenvalues(models["skf"])
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_array_equal(pool.apply_async(eigenvalues, [models["skf"]]).get(timeout=120), expected)
+
+
+def test_workers_with_another_number_of_blas_threads_give_the_serial_bits(models, monkeypatch):
+    atoms, kpoints = carbide((3, 2, 2)), [(0, 0, 0), (0.1, 0.2, 0.3), (0.4, 0, 0.1)]
+    systems = [model.build(atoms) for model in models.values()]
+    assert all(64 < system.size <= 512 for system in systems)
+
+    def results(executor):
+        atoms.calc = tc.Calculator(models["skf"], kpts=kpoints, executor=executor)
+        return [atoms.get_forces(), *(system.eigenvalues(kpoints, executor) for system in systems)]
+
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool, threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        for spread, serial in zip(results(pool), results(None), strict=True):
+            assert_array_equal(spread, serial)
+        assert threadpool_info() == before
+
+
+LIMITED = """
+from threadpoolctl import threadpool_info, threadpool_limits
+from twocenter import blas
+import scipy.linalg
+
+with threadpool_limits(2, "blas"), blas.one_thread():
+    print(*{library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"})
+"""
+
+
+def test_the_limit_holds_scipys_blas_whatever_is_imported_first():
+    assert subprocess.run([sys.executable, "-c", LIMITED], capture_output=True, text=True, check=True).stdout == "1\n"
 
 
 def test_one_system_serves_several_threads(model):

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import blas
 from ..parallel import Progress, ordered_map
-from . import blas, inputs
+from . import inputs
 from .atom import Atom
 from .grid import Resolution
 from .quadrature import Floats

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import blas
 from ..generator.repulsion_layout import KINDS, MAX_ELEMENTS
 from ..kernels.repulsion import Repulsion
 from ..parallel import Progress
-from . import blas, inputs
+from . import inputs
 from .atom import Atom
 from .convergence import Estimate, choose_tolerance, integrate_at
 from .coulomb import PotentialIntegrals, multipole_series, sum_series

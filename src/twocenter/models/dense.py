@@ -1,13 +1,18 @@
 """Dense solves of H c = E S c."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 from scipy.sparse import csr_array
 
+from .. import blas
 from .memory import require_memory
 from .parameters import Floats
+
+# Up to this size a solve takes one thread, so that its bits are the same in any worker. Larger ones may gain from more.
+_SMALL = 512
 
 
 def require_dense(size: int, is_complex: bool, matrices: int) -> None:
@@ -24,7 +29,8 @@ def solve(hamiltonian: csr_array, overlap: csr_array | None, k: Floats, vectors:
     s = None if overlap is None else overlap.astype(h.dtype, copy=False).toarray(order="F")
     options = {"overwrite_a": True, "overwrite_b": True, "check_finite": False}
     try:
-        return scipy.linalg.eigh(h, s, eigvals_only=not vectors, driver="evd" if s is None else "gvd", **options)
+        with blas.one_thread() if len(h) <= _SMALL else nullcontext():
+            return scipy.linalg.eigh(h, s, eigvals_only=not vectors, driver="evd" if s is None else "gvd", **options)
     except np.linalg.LinAlgError as error:
         if "positive definite" not in str(error):
             raise

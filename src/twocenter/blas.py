@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy  # noqa: F401 (the controller sees only a BLAS that is loaded)
+import scipy.linalg  # noqa: F401 (the controller sees only what is loaded, and NumPy and SciPy each have a BLAS)
 from threadpoolctl import ThreadpoolController
 
 
