@@ -5,16 +5,23 @@ import subprocess
 import sys
 from pathlib import Path
 
-PARTS = ["dftbplus", "kernels", "overheads", "autograd", "embedded", "models", "integrals"]
+from twocenter.kernels import native
+
+PARTS = ["dftbplus", "avx2", "kernels", "overheads", "autograd", "embedded", "models", "integrals"]
 
 
 def main(parts: list[str]) -> None:
     if unknown := set(parts) - set(PARTS):
         sys.exit(f"unknown parts {sorted(unknown)}; expected some of {', '.join(PARTS)}")
-    subprocess.run([sys.executable, "-m", "twocenter", "info"], check=True)
-    # A process for each part, so that peers start on one thread and none inherits another's memory.
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    print(*native.describe(), sep="\n", flush=True)
     for part in parts:
+        # A process for each part, so that peers start on one thread and none inherits another's memory.
+        environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        if part == "avx2":
+            if "avx2" not in native.AVAILABLE_PATHS[: native.path]:
+                continue
+            print("\nAgainst DFTB+ on the AVX2 path, which is the best that many CPUs have:", flush=True)
+            part, environment["TWOCENTER_SIMD"] = "dftbplus", "avx2"
         command = [sys.executable, "-c", f"import {part}; {part}.main()"]
         subprocess.run(command, cwd=Path(__file__).parent, env=environment, check=True)
 
