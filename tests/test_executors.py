@@ -164,3 +164,16 @@ if __name__ == "__main__":
         for each in JOBS:
             check_identical(each, Counting(ranks, kills=sys.argv[1] == "die"))
             print("identical", flush=True)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: tc.repulsion(A, B, 1, "aabb", progress=True),
+        lambda: tc.RepulsionTable.compute(A, B, "aabb", progress=True),
+        lambda: tc.Model.builtin("silicon").build(bulk("Si")).eigenvalues(progress=True),
+    ],
+)
+def test_progress_must_be_a_function(call):
+    with pytest.raises(TypeError, match="got True as progress; expected a function"):
+        call()

@@ -18,6 +18,11 @@ def check_executor(executor: object) -> None:
     raise TypeError(f"executor must be a concurrent.futures.Executor or None, not {type(executor).__name__}{hint}")
 
 
+def check_progress(progress: object) -> None:
+    if progress is not None and not callable(progress):
+        raise TypeError(f"got {progress!r} as progress; expected a function of (done, total), or None")
+
+
 def ordered_map(
     function: Callable[[Task], Result],
     tasks: Iterable[Task],
@@ -30,6 +35,7 @@ def ordered_map(
     started and is raised here. For the results not to depend on the executor, the split into tasks must not either.
     """
     check_executor(executor)
+    check_progress(progress)
     pending = list(tasks)
     report = progress or (lambda done, total: None)
     report(0, len(pending))

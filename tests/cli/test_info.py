@@ -56,6 +56,14 @@ def test_what_is_suspect_is_warned_of(capsys, change, warning):
     assert re.search(f"warning: .*C-Ti.skf.*{warning}", capsys.readouterr().err)
 
 
+def test_a_pair_that_a_model_leaves_out_is_warned_of(capsys):
+    Path("two.toml").write_text('format = 1\nunbonded = ["C-C", "H-H"]\nspecies = { C.onsite.s = 0, H.onsite.s = 0 }')
+    assert main(["info", "two.toml"]) == 0
+    out, err = capsys.readouterr()
+    assert "H-H: unbonded" in out
+    assert (err.count("\n"), "says nothing of the pair C-H" in err) == (1, True)
+
+
 def test_a_damaged_or_missing_file_does_not_hide_the_rest(capsys):
     Path("set/C-Ti.skf").unlink()
     Path("set/Ti-C.skf").write_text("0.02 oops")

@@ -49,6 +49,18 @@ def test_weights_count_like_repeated_points(models):
     assert weighted.get_potential_energy() == pytest.approx(repeated.get_potential_energy(), abs=1e-11)
 
 
+def test_a_path_keeps_its_order_and_its_repeated_points(models):
+    atoms = bulk("TiC", "rocksalt", 4.3)
+    path = atoms.cell.bandpath("LGXWG", npoints=25)
+    expected = models["skf"].build(atoms).eigenvalues(path)
+    with_calculator(atoms, models["skf"], kpts=path).get_potential_energy()
+    assert_array_equal(atoms.calc.get_ibz_k_points(), path.kpts)
+    assert_allclose(atoms.calc.get_k_point_weights(), np.full(25, 1 / 25))
+    bands = atoms.calc.band_structure()
+    assert bands.path.path == "LGXWG"
+    assert_allclose(bands.energies[0], expected, rtol=0, atol=1e-11)
+
+
 def test_a_rattled_silicon_cell_relaxes_to_the_crystal(silicon):
     crystal = bulk("Si", cubic=True)
     atoms = with_calculator(crystal.copy(), silicon, kpts=(2, 2, 2))
@@ -121,6 +133,9 @@ def test_a_molecule_has_no_stress(models):
         ({"kpts": (0, 1, 1)}, "three positive whole numbers"),
         ({"kpts": (0.5, 0, 0)}, "three positive whole numbers"),
         ({"kpts": (999, 999, 999)}, "limit"),
+        ({"kpts": {"sise": (2, 2, 2)}}, "unknown key 'sise' in kpts"),
+        ({"kpts": [[0, 0, 0], [1, 2]]}, "kpts that do not form an array"),
+        ({"kpts": np.zeros((0, 3))}, "at least one k-point"),
         ({"weights": [1, 2]}, "a weight"),
     ],
 )

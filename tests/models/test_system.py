@@ -257,6 +257,11 @@ def test_an_executor_gives_identical_eigenvalues(model, pool):
     assert reports[-1][0] == reports[-1][1] > 1
 
 
+def test_no_k_points_give_no_eigenvalues(model):
+    system = model.build(carbide())
+    assert system.eigenvalues([]).shape == (0, system.size)
+
+
 def test_models_and_systems_pickle(model):
     system = model.build(carbide())
     expected = system.hamiltonian(K)

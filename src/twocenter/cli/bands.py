@@ -10,7 +10,6 @@ examples:
 
 import argparse
 import os
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import twocenter as tc
@@ -20,8 +19,9 @@ from . import output
 if TYPE_CHECKING:
     from ase import Atoms
 
+    from ..models.kpoints import BandPath
+
 _MAX_POINTS = 100_000
-_TOUCHING = 1e-6  # eV: band edges nearer than this have no gap
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -38,38 +38,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--csv", metavar="FILE", help="write the k-points and all energies")
 
 
-@dataclass(frozen=True)
-class _Path:
-    """k-points, how far along the path each lies in 1/angstrom, and the special points' places and names."""
-
-    kpoints: Any
-    distances: Any
-    ticks: list[float]
-    names: list[str]
-    text: str
-
-    def name(self, index: int) -> str:
-        """Two special points share a distance where the path jumps; the earlier k-point takes the first."""
-        here = self.distances[index]
-        names = [name for tick, name in zip(self.ticks, self.names, strict=True) if abs(tick - here) < 1e-9]
-        return names[-1 if index and here == self.distances[index - 1] else 0] if names else ""
-
-    def describe(self, index: int) -> str:
-        coordinates = ", ".join(f"{round(k, 4) + 0.0:g}" for k in self.kpoints[index])
-        return f" at {self.name(index) or 'k'} = ({coordinates})" if self.text else ""
-
-
 def run(arguments: argparse.Namespace) -> None:
+    from ..models.kpoints import band_path
+
     if arguments.plot:
         output.check_plot(arguments.plot)
     if arguments.csv:
         output.check_destination(arguments.csv)
     if arguments.window and not -1e30 < arguments.window[0] < arguments.window[1] < 1e30:
         raise ValueError("--window expects two finite energies, the lower first")
+    if not 2 <= arguments.points <= _MAX_POINTS:
+        raise ValueError(f"got --points {arguments.points}; expected from 2 to the limit of {_MAX_POINTS}")
     atoms = _read_structure(arguments.structure)
     model = _read_model(arguments, atoms)
     system = model.build(atoms)
-    path = _path(atoms, arguments.path, arguments.points)
+    path = band_path(atoms, arguments.path, arguments.points)
 
     with output.progress(len(path.kpoints), "k-points") as bar:
         energies = system.eigenvalues(
@@ -81,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"{formula}: {system.size} orbitals, {where}")
     if arguments.skf:
         print("DFTB without self-consistent charges")
-    top = _report_gap(energies, None if system.electrons is None else system.electrons * model.spins / 2, path)
+    top = _report_gap(energies, system.electrons, model.spins, path)
     if arguments.csv:
         header = ["distance", "k1", "k2", "k3", "point", *(f"band {band + 1}" for band in range(system.size))]
         rows = (
@@ -132,76 +115,32 @@ def _shells(words: list[str], atoms: "Atoms") -> dict[str, str]:
     return {name: shells[name] for name in needed}
 
 
-def _path(atoms: "Atoms", text: str | None, count: int) -> _Path:
-    import numpy as np
-    from ase.dft.kpoints import parse_path_string
+def _report_gap(energies: Any, electrons: float | None, spins: int, path: "BandPath") -> float | None:
+    """Print the gap, and return its lower edge if it has one."""
+    from ..models.gap import filled_bands, find_gap
 
-    if not 2 <= count <= _MAX_POINTS:
-        raise ValueError(f"got --points {count}; expected from 2 to the limit of {_MAX_POINTS}")
-    if not atoms.pbc.any():
-        if text:
-            raise ValueError("got --path, but the structure is not periodic")
-        return _Path(np.zeros((1, 3)), np.zeros(1), [], [], "")
-    try:
-        default = atoms.cell.bandpath(npoints=0, pbc=atoms.pbc)
-    except Exception as error:  # as above
-        cell = f"the cell {atoms.cell.array.tolist()} with pbc = {atoms.pbc.tolist()}"
-        raise ValueError(f"ASE finds no k path for {cell}: {type(error).__name__}: {error}") from None
-    text = "".join(text.upper().replace("\u0393", "G").replace("|", ",").replace("-", " ").split()) if text else None
-    legs = parse_path_string(text or default.path)
-    known = default.special_points
-    if any(len(leg) < 2 or not set(leg) <= set(known) for leg in legs) or not legs:
-        raise ValueError(
-            f"got --path {text}; expected runs of two or more of this lattice's {', '.join(sorted(known))}"
-        )
-
-    # ASE's own spacing can drop a special point next to a short segment, and the gap often lies at one.
-    reciprocal = 2 * np.pi * atoms.cell.complete().reciprocal().array
-    corners = [np.array([known[name] for name in leg], float) for leg in legs]
-    lengths = [np.linalg.norm(np.diff(points, axis=0) @ reciprocal, axis=1) for points in corners]
-    if min(map(min, lengths)) == 0:
-        raise ValueError(f"got --path {text}, which has the same point twice in a row")
-    total, spare = sum(map(sum, lengths)), max(count - sum(map(len, legs)), 0)
-    kpoints, distances, ticks = [], [], []
-    start = 0.0
-    for points, steps in zip(corners, lengths, strict=True):
-        places = start + np.concatenate([[0], np.cumsum(steps)])
-        counts = np.diff(np.rint(places / total * spare)).astype(int) + 1
-        along = [np.linspace(places[n], places[n + 1], counts[n], endpoint=False) for n in range(len(steps))]
-        distances.append(np.concatenate([*along, places[-1:]]))
-        kpoints.append(np.column_stack([np.interp(distances[-1], places, axis) for axis in points.T]))
-        ticks += places.tolist()
-        start = places[-1]
-    names = [name for leg in legs for name in leg]
-    return _Path(np.concatenate(kpoints), np.concatenate(distances), ticks, names, text or default.path)
-
-
-def _report_gap(energies: Any, filled: float | None, path: _Path) -> float | None:
-    """Print the gap above `filled` bands, and return its lower edge if it has one."""
-    if filled is None:
+    if electrons is None:
         print("gap: unknown, as the model does not give `electrons` for each species")
         return None
-    bands = round(filled)
-    if abs(filled - bands) > 1e-6 or not 0 < bands < energies.shape[1]:
+    filled = filled_bands(electrons, spins)
+    if (gap := find_gap(energies, filled)) is None:
         print(f"gap: none, as the electrons fill {filled:g} of {energies.shape[1]} bands")
         return None
-    valence, conduction = energies[:, bands - 1], energies[:, bands]
-    top, bottom = valence.argmax(), conduction.argmin()
-    gap = conduction[bottom] - valence[top]
-    if gap < -_TOUCHING:
-        print(f"gap: none, as bands {bands} and {bands + 1} overlap by {-gap:.4f} eV")
+    if gap.width < 0:
+        print(f"gap: none, as bands {round(filled)} and {round(filled) + 1} overlap by {-gap.width:.4f} eV")
         return None
-    if gap < _TOUCHING:
-        print("gap: 0 eV, the bands touch")
-    else:
-        kind = ", direct" if (conduction - valence).min() < gap + _TOUCHING else ", indirect"
-        print(f"gap: {gap:.4f} eV{kind if path.text else ''}")
-    print(f"highest filled: {round(valence[top], 4) + 0.0:.4f} eV{path.describe(top)}")
-    print(f"lowest empty: {round(conduction[bottom], 4) + 0.0:.4f} eV{path.describe(bottom)}")
-    return float(valence[top])
+    kind = (", direct" if gap.is_direct else ", indirect") if path.text else ""
+    print(f"gap: {gap.width:.4f} eV{kind}" if gap.width else "gap: 0 eV, the bands touch")
+    for title, (energy, point) in (("highest filled", gap.highest_filled), ("lowest empty", gap.lowest_empty)):
+        coordinates = ", ".join(f"{round(k, 4):zg}" for k in path.kpoints[point])
+        place = f" at {path.name(point) or 'k'} = ({coordinates})" if path.text else ""
+        print(f"{title}: {energy:z.4f} eV{place}")
+    return gap.highest_filled.energy
 
 
-def _plot(name: str, title: str, path: _Path, energies: Any, top: float | None, window: list[float] | None) -> None:
+def _plot(
+    name: str, title: str, path: "BandPath", energies: Any, top: float | None, window: list[float] | None
+) -> None:
     import numpy as np
 
     with output.plot(name) as figure:

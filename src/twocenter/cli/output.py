@@ -1,7 +1,8 @@
-"""What the commands share: plots, CSV files and progress bars."""
+"""What the commands share: safe text, plots, CSV files and progress bars."""
 
 import csv
 import os
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
+
+
+def printable(text: str) -> str:
+    """Names and descriptions come from files, and must not steer a terminal or break a plot."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def show(text: str) -> None:
+    """Print a line that holds such names, whatever the terminal's encoding."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(text).encode(encoding, "replace").decode(encoding))
 
 
 def check_destination(path: StrPath) -> None:

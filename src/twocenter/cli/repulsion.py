@@ -115,7 +115,7 @@ def _plot(path: str, title: str, axes: tuple[str, str], distances: Any, values: 
     down = math.ceil(panels / across)
     order = distances.argsort()
     with output.plot(path, (1 + 4.8 * across, 0.6 + 3.8 * down)) as figure:
-        figure.suptitle("".join(letter if letter.isprintable() else "?" for letter in title), wrap=False)
+        figure.suptitle(output.printable(title), wrap=False)
         for index in range(panels):
             panel = figure.add_subplot(down, across, index + 1, xlabel=axes[0], ylabel=axes[1])
             for column in range(index * len(labels) // panels, (index + 1) * len(labels) // panels):

@@ -14,7 +14,7 @@ from ..formats.text import StrPath
 from ..generator.conventions import ConventionLike
 from ..generator.shells import LETTERS, MAX_SHELLS
 from ..kernels.repulsion import Repulsion
-from ..parallel import Progress
+from ..parallel import Progress, check_progress
 from . import inputs
 from .atom import Atom
 from .chunks import in_chunks
@@ -68,6 +68,7 @@ class RepulsionTable:
         """
         a, b = Atom.of(shells_a, "shells_a"), Atom.of(shells_b, "shells_b")
         tolerance = inputs.positive(tolerance, "tolerance")
+        check_progress(progress)
         _check_size(a, b, kind)
         integrator = repulsion_integrator(a, b, kind)
         segments, error, worst_distance = sample(integrator, tolerance, executor, progress)

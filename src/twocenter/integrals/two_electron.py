@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import blas
 from ..generator.repulsion_layout import KINDS, MAX_ELEMENTS
 from ..kernels.repulsion import Repulsion
-from ..parallel import Progress
+from ..parallel import Progress, check_progress
 from . import inputs
 from .atom import Atom
 from .convergence import Estimate, choose_tolerance, integrate_at
@@ -97,6 +97,7 @@ def repulsion(
     """
     a, b = Atom.of(shells_a, "shells_a"), Atom.of(shells_b, "shells_b")
     size, lengths = tensor_size(a, b, kind), inputs.not_negative(distances, "distances")
+    check_progress(progress)
     tolerance = choose_tolerance(tolerance, a, b)
     if not packed and size <= MAX_ELEMENTS:  # past that, the kernel has the better message
         inputs.check_result_size(lengths.size, size, "; pass packed=True or fewer distances")

@@ -1,18 +1,40 @@
-"""What is suspect in `.skf` files and sets, though DFTB+ would take it."""
+"""What parameter files hold, and what is suspect in them though they can be used."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations_with_replacement
 from pathlib import Path
 
 import numpy as np
 from ase.units import Bohr, Hartree
+from numpy.typing import ArrayLike
 
 from ..formats import skf
-from ..formats.skf import SkfFile
+from ..formats.model_toml import ModelFile, Species
+from ..formats.skf import SkfFile, SkfSpline
 from .dftb import NOTABLE_GAP, NamedFile, disagreement, spline_repulsive
+from .parameters import Floats
 
 _LARGE_AT_END = 1e-2  # hartree, or plain overlap
 _STEP_IN_REPULSIVE = 1e-4  # hartree
+
+
+def integrals_of(file: SkfFile) -> list[str]:
+    """The names of the columns that are not all zero, by rising l."""
+    start = skf.count_filler(file)
+    names = [name for name in file.overlap if file.hamiltonian[name][start:].any() or file.overlap[name][start:].any()]
+    return sorted(names, key=lambda name: [skf.SHELLS.index(letter) for letter in name[:2]])
+
+
+def shells_of(file: SkfFile) -> str:
+    """The shells that a species' own file has integrals for."""
+    names = integrals_of(file)
+    return "".join(letter for letter in skf.SHELLS if f"{letter}{letter}_sigma" in names)
+
+
+def repulsive_at(spline: SkfSpline, distances: ArrayLike) -> Floats:
+    """In the file's own units, bohr and hartree."""
+    return spline_repulsive(spline, np.asarray(distances) * Bohr)[0] / Hartree
 
 
 def file_faults(path: Path, file: SkfFile) -> Iterator[str]:
@@ -22,15 +44,14 @@ def file_faults(path: Path, file: SkfFile) -> Iterator[str]:
         if len(rows := np.flatnonzero(abs(column[start:]) > 1.01)):
             yield f"{path}: the overlap {label} exceeds 1 at {(start + rows[0] + 1) * file.step:g} bohr"
             break
-    if (
-        last := max(abs(column[-1]) for column in (*file.hamiltonian.values(), *file.overlap.values()))
-    ) > _LARGE_AT_END:
+    last = max(abs(column[-1]) for column in (*file.hamiltonian.values(), *file.overlap.values()))
+    if last > _LARGE_AT_END:
         yield f"{path}: an integral is still {last:.2g} in the last row in use, past which it is forced to zero"
     if file.spline is None:
         yield f"{path} has no Spline section, so energies need repulsive='polynomial' or None"
         return
     knots = np.asarray(file.spline.knots)
-    below, above = (spline_repulsive(file.spline, (knots + side) * Bohr)[0] / Hartree for side in (-1e-7, 1e-7))
+    below, above = (repulsive_at(file.spline, knots + side) for side in (-1e-7, 1e-7))
     if (steps := abs(above - below)).max() > _STEP_IN_REPULSIVE:
         yield f"{path}: the repulsive jumps by {steps.max():.2g} hartree at {knots[steps.argmax()]:g} bohr"
 
@@ -55,3 +76,14 @@ def set_faults(paths: Sequence[Path], files: Mapping[Path, SkfFile]) -> Iterator
             continue
         if gap > NOTABLE_GAP:
             yield f"{ab.path} and {ba.path} disagree by up to {gap:.2g} where they should be equal"
+
+
+def count_integrals(a: Species, b: Species) -> int:
+    """How many hoppings a bond between two species of a TOML model could have."""
+    return sum(min(on_a.l, on_b.l) + 1 for on_a in a.shells for on_b in b.shells)
+
+
+def model_faults(path: Path, file: ModelFile) -> Iterator[str]:
+    for a, b in combinations_with_replacement(sorted(file.species), 2):
+        if (a, b) not in file.bonds:
+            yield f"{path} says nothing of the pair {a}-{b}: it has no [[bonds]] and is not unbonded"

@@ -8,27 +8,23 @@ import numpy as np
 from ase import Atoms
 from ase.calculators import calculator as ase_calculator
 from ase.calculators.abc import GetOutputsMixin
-from ase.dft.kpoints import monkhorst_pack
 from ase.stress import full_3x3_to_voigt_6_stress
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ..kernels.arrays import finite_array, finite_number
+from ..kernels.arrays import finite_number
 from ..parallel import check_executor, ordered_map
 from .dense import require_dense
 from .filling import fill
-from .inputs import as_kpoints
+from .kpoints import sample
 from .model import Model
-from .parameters import Floats
-
-MAX_KPOINTS = 10_000_000
 
 
 class Calculator(ase_calculator.Calculator, GetOutputsMixin):
     """An ASE calculator for a `Model`. It has no self-consistent charges: for DFTB, it is DFTB+ with `SCC = No`.
 
     `kpts` is a Monkhorst-Pack size such as (4, 4, 4), ASE's {"size": ..., "gamma": True} or {"density": ...}, or a
-    list of fractional points with optional `weights`. `width` is kT of the Fermi smearing, in eV. `charge` is the
-    structure's net charge. `executor` spreads the k-points.
+    list of fractional points or ASE's `BandPath`, with optional `weights`. `width` is kT of the Fermi smearing, in eV.
+    `charge` is the structure's net charge. `executor` spreads the k-points.
 
     Both `energy` and `free_energy` are the Mermin free energy, of which the forces and the stress are the derivatives.
     """
@@ -93,7 +89,8 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
                 f"a charge of {settings['charge']} leaves {electrons:g} electrons; expected from 0 to the "
                 f"{capacity * system.size} that the orbitals hold"
             )
-        kpoints, weights = _sample(settings["kpts"], settings["weights"], atoms)
+        zone = sample(settings["kpts"], settings["weights"], atoms)
+        kpoints, weights = zone.points, zone.weights
         require_dense(system.size, self._model.spins == 2 or bool(kpoints.any()), len(kpoints) + 4)
 
         energy, by_atom, by_strain = system.repulsive()
@@ -116,10 +113,10 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
             "free_energy": energy + filling.free_energy,
             "forces": -by_atom,
             "fermi_level": filling.level,
-            "ibz_kpoints": kpoints,
-            "kpoint_weights": weights,
-            "eigenvalues": energies[None],
-            "occupations": filling.occupations[None],
+            "ibz_kpoints": zone.listed,
+            "kpoint_weights": zone.listed_weights,
+            "eigenvalues": energies[None, zone.sources],
+            "occupations": filling.occupations[None, zone.sources],
         }
         if atoms.cell.volume > 0:
             self.results["stress"] = full_3x3_to_voigt_6_stress(by_strain / atoms.cell.volume)
@@ -128,33 +125,3 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
 
     def _outputmixin_get_results(self) -> dict[str, Any]:
         return {**self.results, "nspins": 1, "nbands": np.shape(self.results.get("eigenvalues", ()))[-1]}
-
-
-def _sample(kpts: Any, weights: ArrayLike | None, atoms: Atoms) -> tuple[Floats, Floats]:
-    """The k-points and their weights, with k and -k merged, as time reversal makes them alike."""
-    if isinstance(kpts, dict):
-        size, offset = ase_calculator.kpts2sizeandoffsets(atoms=atoms, **kpts)
-        points = _grid(size, atoms.pbc) + offset
-    elif hasattr(kpts, "kpts") or np.ndim(kpts) == 2:
-        points = as_kpoints(getattr(kpts, "kpts", kpts))
-    else:
-        points = _grid(kpts, atoms.pbc)
-    shares = np.ones(len(points)) if weights is None else finite_array(weights, "weights")
-    if shares.shape != (len(points),) or (shares < 0).any() or not shares.sum() > 0:
-        raise ValueError(f"expected at least one k-point and a weight, 0 or more, for each of the {len(points)}")
-
-    points = points * atoms.pbc
-    grain = 10**12
-    keys = np.rint(points % 1 * grain).astype(np.int64)
-    classes = np.unique(np.concatenate([keys % grain, -keys % grain]), axis=0, return_inverse=True)[1]
-    _, firsts, merged = np.unique(classes.reshape(2, -1).min(axis=0), return_index=True, return_inverse=True)
-    return points[firsts], np.bincount(merged, shares) / shares.sum()
-
-
-def _grid(size: ArrayLike, pbc: NDArray[np.bool_]) -> Floats:
-    counts = np.asarray(size)
-    if counts.shape != (3,) or counts.dtype.kind not in "iu" or (counts < 1).any():
-        raise ValueError(f"got kpts={size!r}; expected three positive whole numbers, a dict, or a list of k-points")
-    if (total := np.prod(counts[pbc], dtype=float)) > MAX_KPOINTS:
-        raise ValueError(f"got {total:.3g} k-points; the limit is {MAX_KPOINTS:,}")
-    return monkhorst_pack(np.where(pbc, counts, 1))

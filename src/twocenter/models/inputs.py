@@ -18,7 +18,11 @@ def as_kpoint(k: ArrayLike) -> Floats:
 
 
 def as_kpoints(kpoints: ArrayLike) -> Floats:
-    if (array := finite_array(kpoints, "kpoints")).shape[-1:] != (3,):
+    """Fractional points, or ASE's `BandPath`."""
+    array = finite_array(getattr(kpoints, "kpts", kpoints), "kpoints")
+    if array.shape == (0,):
+        return array.reshape(0, 3)
+    if array.shape[-1:] != (3,):
         raise ValueError(f"got kpoints of shape {array.shape}; expected (nk, 3) fractional coordinates")
     return array
 
