@@ -64,6 +64,8 @@ def test_an_interrupted_run_leaves_the_old_file(tmp_path, monkeypatch):
         (["-o", "./"], "start of a file's name"),
         (["-o", "H-H", "--step=0.1"], "add --text"),
         (["-o", "H-H", "--text", "--stop=nan"], "--stop is nan"),
+        (["-o", "H-H", "--text", "--stop=1e9"], "an even grid to 1e+09 bohr"),
+        (["-o", "H-H", "--text", "--stop=40", "--step=1e-7"], "in steps of 1e-07"),
         (["-o", "H-H", "--tolerance=-1"], "tolerance is -1"),
     ],
 )

@@ -13,6 +13,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import twocenter as tc
 from twocenter import Shell
+from twocenter.integrals import two_electron
+from twocenter.integrals.atom import Atom
 
 S, P = Shell.slater(2, 0, 1.6), Shell.slater(2, 1, 1.4)
 KINDS = ("aabb", "aaab", "abbb", "abab")
@@ -181,4 +183,24 @@ def test_bad_input(function, arguments, error, message):
 )
 def test_bad_options_and_limits(call, error, message):
     with pytest.raises(error, match=message):
+        call()
+
+
+@pytest.mark.parametrize("kind", ["aabb", "aaab", "abbb", "abab"])
+@pytest.mark.parametrize(("a", "b"), [([0], [0]), ([0, 1], [0, 1]), ([3], [2]), ([2, 0, 2], [1, 3, 1]), ([3, 3], [0])])
+def test_integrals_are_counted_as_the_kernel_lists_them(a, b, kind):
+    atoms = (Atom.of([Shell.gaussian(l, 1.0) for l in ls], "shells") for ls in (a, b))
+    assert two_electron.count_integrals(*atoms, kind) == len(tc.Repulsion(a, b, kind).labels)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: tc.repulsion([S] * 45, [S] * 45, np.ones(200), "aabb", packed=True), "200 distances of 1071225"),
+        (lambda: tc.RepulsionTable.compute([S] * 32, [S] * 32, "abab"), "524800 integrals is past the limit"),
+    ],
+)
+def test_what_is_too_large_is_refused_before_the_kernel_is_prepared(call, message, monkeypatch):
+    monkeypatch.delattr(two_electron, "Repulsion")
+    with pytest.raises(ValueError, match=message):
         call()

@@ -27,6 +27,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from ..integrals.table import check_limits
+
     a, b = orbitals.parse_atom(arguments.a), orbitals.parse_atom(arguments.b)
     kinds = list(dict.fromkeys(arguments.kind or orbitals.KINDS))
     for name in ("step", "stop"):
@@ -39,7 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.output or arguments.output.endswith(("/", "\\")):
         raise ValueError(f"--output needs the start of a file's name, such as {arguments.output}H-C")
     for kind in kinds:
-        tc.Repulsion([shell.l for shell in a], [shell.l for shell in b], kind)  # refuses a basis past the limits
+        check_limits(a, b, kind, arguments.step, arguments.stop)
         for suffix in ("npz", "txt") if arguments.text else ("npz",):
             output.check_destination(f"{arguments.output}.{kind}.{suffix}")
 

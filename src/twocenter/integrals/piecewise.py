@@ -9,7 +9,16 @@ from ..kernels.table import RadialTable
 from .coulomb import sum_series
 from .quadrature import Floats
 
+COARSEST_STEP = 1.0  # bohr
 _CHUNK = 2**17
+
+
+def check_even_grid(step: float, stop: float, count: int) -> None:
+    if (stop / step + 1) * count > MAX_VALUES:
+        raise ValueError(
+            f"an even grid to {stop:g} bohr in steps of {step:g}, with {count} integrals, is past the limit "
+            f"of {MAX_VALUES} values; choose a larger step or a smaller stop"
+        )
 
 
 class Piecewise:
@@ -47,11 +56,7 @@ class Piecewise:
 
     def resample(self, step: float, stop: float) -> tuple[Segment, float, float]:
         """One even grid from 0 to `stop` or just past it, its largest error of interpolation, and where that is."""
-        if (stop / step + 1) * self.count > MAX_VALUES:
-            raise ValueError(
-                f"an even grid to {stop:g} bohr in steps of {step:g}, with {self.count} integrals, is past the limit "
-                f"of {MAX_VALUES} values; choose a larger step or a smaller stop"
-            )
+        check_even_grid(step, stop, self.count)
         rows = np.arange(max(8, np.ceil(stop / step - 1e-9) + 1), dtype=np.float64)
         grid = Segment(0.0, step, self(step * rows))
         even = RadialTable(grid.values, step, start=0.0)
@@ -65,7 +70,7 @@ class Piecewise:
 
     def resample_within(self, error: float, stop: float) -> tuple[Segment, float, float]:
         """As `resample`, with the coarsest step of 1, 1/2, 1/4, ... bohr that keeps the error."""
-        step, finest = 1.0, min(table.step for table in self._tables)
+        step, finest = COARSEST_STEP, min(table.step for table in self._tables)
         while (resampled := self.resample(step, stop))[1] > error and step > finest / 2:
             step /= 2
         return resampled

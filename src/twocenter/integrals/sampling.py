@@ -49,19 +49,14 @@ def sample(
     integrator: RepulsionIntegrator, tolerance: float, executor: Executor | None, progress: Progress | None
 ) -> Sampled:
     """Halve each panel until its even rows predict its odd ones. All rows are kept, so the table is better still."""
-    first = np.ceil(np.log2(min(2 * integrator.a.core, 2 * integrator.b.core, integrator.apart)))
-    edges = [0.0, *(2.0 ** np.arange(first, np.ceil(np.log2(integrator.apart)) + 1)).tolist()]
-    panels = [_Panel(*pair) for pair in pairwise(edges)]
+    panels = _first_panels(integrator)
+    innermost = panels[0].stop
     known: dict[float, Estimate] = {}
 
     def compute_missing() -> None:
         wanted = sorted({distance for panel in panels for distance in panel.distances} - known.keys())
-        before, count = len(known), len(integrator.kernel.labels)
-        if (before + len(wanted)) * count > MAX_VALUES:
-            raise ValueError(
-                f"a table of {before + len(wanted)} distances and {count} integrals is past the limit of {MAX_VALUES} "
-                "values; use fewer shells or a looser tolerance"
-            )
+        before = len(known)
+        _check_values(before + len(wanted), integrator.count)
         report = None if progress is None else lambda done, total: progress(before + done, before + total)
         known.update(zip(wanted, estimates_at(integrator, wanted, tolerance / 10, executor, report), strict=True))
 
@@ -76,9 +71,7 @@ def sample(
         segments = [_join(list(group), known) for _, group in groupby(panels, key=lambda panel: panel.step)]
         misses = np.concatenate([_interpolation_errors(segment) for segment in segments])
         noise = np.array([max(known[distance].error for distance in panel.distances) for panel in panels])
-        finest = np.array([panel.stop / _INTERVALS / 2**_MAX_HALVINGS for panel in panels]).clip(
-            min=edges[1] / _INTERVALS / 2**_MAX_HALVINGS
-        )
+        finest = np.array([max(panel.stop, innermost) for panel in panels]) / _INTERVALS / 2**_MAX_HALVINGS
         to_halve = (misses > np.maximum(tolerance / 2, 2 * noise)) & (finest < [panel.step for panel in panels])
         if not to_halve.any():
             errors = misses + 2 * noise + tolerance / 100
@@ -89,6 +82,25 @@ def sample(
             for panel, halve in zip(panels, to_halve, strict=True)
             for part in (panel.halves() if halve else [panel])
         ]
+
+
+def check_first_grid(integrator: RepulsionIntegrator) -> None:
+    """Refuse a table that is too large before any refinement."""
+    _check_values(_INTERVALS * len(_first_panels(integrator)) + 1, integrator.count)
+
+
+def _first_panels(integrator: RepulsionIntegrator) -> list[_Panel]:
+    first = np.ceil(np.log2(min(2 * integrator.a.core, 2 * integrator.b.core, integrator.apart)))
+    edges = [0.0, *(2.0 ** np.arange(first, np.ceil(np.log2(integrator.apart)) + 1)).tolist()]
+    return [_Panel(*pair) for pair in pairwise(edges)]
+
+
+def _check_values(distances: int, count: int) -> None:
+    if distances * count > MAX_VALUES:
+        raise ValueError(
+            f"a table of {distances} distances and {count} integrals is past the limit of {MAX_VALUES} values; "
+            "use fewer shells or a looser tolerance"
+        )
 
 
 def _join(panels: list[_Panel], known: dict[float, Estimate]) -> Segment:

@@ -19,9 +19,9 @@ from . import inputs
 from .atom import Atom
 from .chunks import in_chunks
 from .convergence import warn_if_short
-from .piecewise import Piecewise
+from .piecewise import COARSEST_STEP, Piecewise, check_even_grid
 from .quadrature import Floats
-from .sampling import sample
+from .sampling import check_first_grid, sample
 from .shell import Shell, from_record, to_record
 from .two_electron import repulsion_integrator, tensor_size
 
@@ -205,6 +205,18 @@ class RepulsionTable:
     def __repr__(self) -> str:
         size = f"{len(self.labels)} integrals, to {self.stop:g} bohr"
         return f"<RepulsionTable: {self.kind}, {size}, error {self.error:.1e}>"
+
+
+def check_limits(
+    shells_a: Iterable[Shell], shells_b: Iterable[Shell], kind: str, step: float | None, stop: float | None
+) -> None:
+    """Refuse at once what `compute`, or `save_text` with this grid, is sure to refuse."""
+    a, b = Atom.of(shells_a, "shells_a"), Atom.of(shells_b, "shells_b")
+    _check_size(a, b, kind)
+    integrator = repulsion_integrator(a, b, kind)
+    check_first_grid(integrator)
+    if stop is not None:
+        check_even_grid(step or COARSEST_STEP, stop, integrator.count)
 
 
 def _check_size(a: Atom, b: Atom, kind: str) -> None:

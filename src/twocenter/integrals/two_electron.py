@@ -1,16 +1,18 @@
 """`repulsion`: the two-electron integrals of two atoms, in the bond frame."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from functools import cached_property, lru_cache
+from itertools import combinations_with_replacement, product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import blas
-from ..generator.repulsion_layout import KINDS, MAX_ELEMENTS
+from ..generator.repulsion_layout import KINDS, check_bases
 from ..kernels.repulsion import Repulsion
 from ..parallel import Progress, check_progress
 from . import inputs
@@ -24,11 +26,14 @@ from .shell import Shell
 
 
 class RepulsionIntegrator:
-    """The independent integrals of one kind, by the method that suits each distance."""
+    """The independent integrals of one kind, by the method that suits each distance.
+
+    What takes long to prepare waits until it is used, so that a caller can first refuse what is too large.
+    """
 
     def __init__(self, a: Atom, b: Atom, kind: str) -> None:
         self.a, self.b, self.kind = a, b, kind
-        self.kernel = Repulsion(a.ls, b.ls, kind)
+        self.count = count_integrals(a, b, kind)
         # From here on the integrals are their multipole series, which is zero for all kinds but aabb.
         self.apart = a.density_reach + b.density_reach if kind == "aabb" else a.reach + b.reach
 
@@ -37,11 +42,15 @@ class RepulsionIntegrator:
         return repulsion_integrator, (self.a, self.b, self.kind)
 
     @cached_property
+    def kernel(self) -> Repulsion:
+        return Repulsion(self.a.ls, self.b.ls, self.kind)
+
+    @cached_property
     def series(self) -> Floats:
         if self.kind == "aabb":
             with blas.one_thread():
                 return multipole_series(self.a, self.b, self.kernel.indices)
-        return np.zeros((0, len(self.kernel.indices)))
+        return np.zeros((0, self.count))
 
     @cached_property
     def _by_potential(self) -> PotentialIntegrals:
@@ -67,12 +76,28 @@ def repulsion_integrator(a: Atom, b: Atom, kind: str) -> RepulsionIntegrator:
 
 
 def tensor_size(a: Atom, b: Atom, kind: str) -> int:
-    """The elements of one tensor, known before the seconds that it takes to prepare a large one."""
+    """The elements of one tensor. It refuses a kind or bases that `Repulsion` would, without preparing one."""
     if not isinstance(kind, str):
         raise TypeError(f"got {kind!r} as kind; expected one of {', '.join(KINDS)}")
-    if kind not in KINDS:
-        raise ValueError(f"unknown kind {kind!r}; expected one of {', '.join(KINDS)}")
+    check_bases(a.ls, b.ls, kind)
     return math.prod({"a": a, "b": b}[name].orbitals.shape[1] for name in kind)
+
+
+def count_integrals(a: Atom, b: Atom, kind: str) -> int:
+    """The number of `Repulsion`'s labels, at once, where a large one takes seconds to prepare.
+
+    The product of two channels has parts of the orders |m1 - m2| and m1 + m2 in phi, and only equal orders repel.
+    """
+
+    def products(pair: str) -> Counter[int]:
+        first, second = ({"a": a, "b": b}[name].channels.m.tolist() for name in pair)
+        pairs = combinations_with_replacement(first, 2) if pair[0] == pair[1] else product(first, second)
+        return Counter(order for m1, m2 in pairs for order in {abs(m1 - m2), m1 + m2})
+
+    left, right = products(kind[:2]), products(kind[2:])
+    if kind[:2] == kind[2:]:
+        return sum(count * (count + 1) // 2 for count in left.values())
+    return sum(count * right[order] for order, count in left.items())
 
 
 def repulsion(
@@ -99,9 +124,8 @@ def repulsion(
     size, lengths = tensor_size(a, b, kind), inputs.not_negative(distances, "distances")
     check_progress(progress)
     tolerance = choose_tolerance(tolerance, a, b)
-    if not packed and size <= MAX_ELEMENTS:  # past that, the kernel has the better message
+    if not packed:
         inputs.check_result_size(lengths.size, size, "; pass packed=True or fewer distances")
     integrator = repulsion_integrator(a, b, kind)
-    kernel = integrator.kernel
-    values = integrate_at(integrator, lengths, len(kernel.indices), tolerance, executor, progress)
-    return values if packed else kernel.blocks([0.0, 0.0, 1.0], values)
+    values = integrate_at(integrator, lengths, integrator.count, tolerance, executor, progress)
+    return values if packed else integrator.kernel.blocks([0.0, 0.0, 1.0], values)
