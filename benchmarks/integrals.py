@@ -7,6 +7,7 @@ import os
 import sys
 import time
 import tracemalloc
+from collections.abc import Callable, Sequence
 
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "TWOCENTER_THREADS"):
     os.environ.setdefault(_variable, "1")
@@ -18,7 +19,7 @@ import twocenter as tc  # noqa: E402
 KINDS = ("aabb", "aaab", "abbb", "abab")
 
 
-def seconds(function, *arguments, repeats=1):
+def seconds(function: Callable[..., object], *arguments: object, repeats: int = 1) -> float:
     times = []
     for _ in range(repeats):
         start = time.process_time()
@@ -27,7 +28,7 @@ def seconds(function, *arguments, repeats=1):
     return min(times)
 
 
-def peak_megabytes(function, *arguments):
+def peak_megabytes(function: Callable[..., object], *arguments: object) -> float:
     tracemalloc.start()
     function(*arguments)
     peak = tracemalloc.get_traced_memory()[1]
@@ -35,18 +36,18 @@ def peak_megabytes(function, *arguments):
     return peak / 1e6
 
 
-def confined(l, cutoff):
+def confined(l: int, cutoff: float) -> tc.Shell:
     """A numeric shell with a kink at its cutoff, as those of FIREBALL and SIESTA have."""
     r = np.linspace(0, cutoff, 1001)
     values = r**l * np.exp(-r) * (1 - (r / cutoff) ** 2)
     return tc.Shell.numeric(l, r, values / np.sqrt(np.trapezoid((r * values) ** 2, r)))
 
 
-def all_kinds(shells, count):
+def all_kinds(shells: list[tc.Shell], count: int) -> list[np.ndarray]:
     return [tc.repulsion(shells, shells, np.linspace(0, 12, count), kind) for kind in KINDS]
 
 
-def main(files=()):
+def main(files: Sequence[str] = ()) -> None:
     slater = [tc.Shell.slater(n, l, zeta) for n, l, zeta in ((2, 0, 1.625), (2, 1, 1.625), (3, 2, 1.4), (4, 3, 1.9))]
     numeric = [confined(l, cutoff) for l, cutoff in enumerate((4.5, 5.0, 5.4))]
     bases = {

@@ -27,13 +27,13 @@ FAMILIES = {
 }
 
 
-def curves(a, b, kind):
+def curves(a: list[tc.Shell], b: list[tc.Shell], kind: str) -> dict[str, np.ndarray]:
     """Each independent integral in eV, by its label."""
     labels = tc.Repulsion([shell.l for shell in a], [shell.l for shell in b], kind).labels
     return dict(zip(labels, Hartree * tc.repulsion(a, b, ANGSTROMS / Bohr, kind, packed=True).T, strict=True))
 
 
-def save_family(family, atoms):
+def save_family(family: str, atoms: dict[str, list[tc.Shell]]) -> None:
     panels = FAMILIES[family]
     figure = Figure(figsize=(11, 3.4 * len(panels)), layout="constrained")
     figure.suptitle(f"{family.capitalize()} integrals")
@@ -51,7 +51,7 @@ def save_family(family, atoms):
     print(f"{family}.png, {family}.csv: {len(columns) - 1} curves")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--hydrogen", nargs="+", default=[], metavar="WF", help="FIREBALL files, one for each shell")
     parser.add_argument("--carbon", nargs="+", default=[], metavar="WF", help="likewise")

@@ -16,8 +16,10 @@ from ase.units import Bohr, Hartree
 
 import twocenter as tc
 
+Shells = list[tc.Shell]
 
-def repulsion_tensor(a, b, distance):
+
+def repulsion_tensor(a: Shells, b: Shells, distance: float) -> np.ndarray:
     """(ij|kl) among all orbitals of the molecule, A's first."""
     parts = {kind: tc.repulsion(a, b, distance, kind) for kind in ("aabb", "aaab", "abbb", "abab")}
     parts |= {"aaaa": tc.repulsion(a, a, 0, "aabb"), "bbbb": tc.repulsion(b, b, 0, "aabb")}
@@ -30,20 +32,20 @@ def repulsion_tensor(a, b, distance):
     return tensor
 
 
-def coulomb_and_exchange(a, b, distance, i, v):
+def coulomb_and_exchange(a: Shells, b: Shells, distance: float, i: np.ndarray, v: np.ndarray) -> tuple[float, float]:
     """J and K in hartree. `i` and `v` are the coefficients of two molecular orbitals, with the bond along z."""
     tensor = repulsion_tensor(a, b, distance)
     return tensor @ v @ v @ i @ i, tensor @ v @ i @ v @ i
 
 
-def hydrogen_molecule(shell, distance):
+def hydrogen_molecule(shell: tc.Shell, distance: float) -> tuple[float, float]:
     """J and K of the excitation from the bonding to the antibonding orbital."""
     (overlap,) = tc.overlap([shell], [shell], distance)
     bonding, antibonding = (np.array([1, sign]) / np.sqrt(2 + 2 * sign * overlap) for sign in (1, -1))
     return coulomb_and_exchange([shell], [shell], distance, bonding, antibonding)
 
 
-def main():
+def main() -> None:
     print("H2, sigma_g -> sigma_u, from 1s Slater orbitals with zeta = 1.24; energies in eV")
     print(*(f"{title:>12}" for title in ("d/angstrom", "J", "K", "triplet -J", "singlet 2K-J", "splitting")))
     for angstroms in (0.5, 0.741, 1.0, 1.5, 2.0, 3.0):
