@@ -68,6 +68,13 @@ def test_a_pair_that_the_file_does_not_mention_is_an_error(tmp_path):
         model.build(dimer("OH", 1.0))
 
 
+def test_an_empty_last_shell_is_no_bond(tmp_path):
+    rest = 'cutoff = 1\n[[bonds]]\npair = "H-H"\ncutoff = 3\nhopping = {}'
+    with pytest.warns(UserWarning, match="no bond"):
+        system = toml_model(tmp_path, HYDROGEN.format(top="", rest=rest)).build(dimer("H2", 2.0))
+    assert system.hamiltonian().data.tolist() == [1, 1]
+
+
 def atom_with(tmp_path, onsite, shell):
     text = f'format = 1\nunbonded = ["U-U"]\n[species.U]\nonsite = {{ {onsite} }}\nspin_orbit.{shell} = 0.25'
     with pytest.warns(UserWarning, match="no bond"):

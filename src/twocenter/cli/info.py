@@ -86,7 +86,8 @@ def _describe_file(path: Path, file: "tc.SkfFile") -> None:
 
 
 def _describe_set(folder: Path, plot: str | None) -> None:
-    from ..formats.skf import count_rows, list_files
+    from ..formats.skf import count_rows
+    from ..formats.skf_set import list_files
     from ..models.audit import file_faults, set_faults, shells_of, species_of
 
     if not (paths := list_files(folder)):

@@ -1,8 +1,5 @@
 """DFTB's `.skf` files, read as DFTB+ reads them. Units are bohr and hartree."""
 
-import io
-import math
-import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,13 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .text import StrPath, atomic_write, parse_real, pasted_character, quote, read_text
+from .records import NUMERIC_LINE, Records, count_values
+from .text import StrPath, atomic_write, pasted_character, quote, read_text
 
 MAX_BYTES = 32 * 2**20
 MAX_ROWS = 20_000
-MAX_LINE = 100_000
-MAX_REPEAT = 10_000
-MAX_VALUE = 1e30
 _MAX_EXPONENT = 600
 STENCIL = 8  # rows that one interpolation reads
 
@@ -35,9 +30,6 @@ def _columns(lmax: int) -> tuple[str, ...]:
 
 
 _SIMPLE, _EXTENDED = _columns(2), _columns(3)
-_SEPARATOR = re.compile(r"[ \t\f\v]*,[ \t\f\v]*|[ \t\f\v]+")
-_PLAIN_LINE = re.compile(r"[-+0-9eE.*, \t]*")
-_NUMERIC_LINE = re.compile(r"[-+.0-9][-+0-9eEdD.*, \t]*")
 _SPLINE_LINE = re.compile(r"^[^\S\n]*spline[^\S\n]*$", re.IGNORECASE | re.MULTILINE)
 
 
@@ -83,13 +75,13 @@ class SkfFile:
         """Read a file. Whether it has an on-site line follows from a name like C-H.skf, or else from its content."""
         if homonuclear is None and len(names := Path(path).stem.lower().split("-")) == 2:
             homonuclear = names[0] == names[1]
-        return _parse(_Records(read_text(path, MAX_BYTES), path), homonuclear)
+        return _parse(Records(read_text(path, MAX_BYTES), path), homonuclear)
 
     def write(self, path: StrPath) -> None:
         """Write the file with every digit, in the extended format if it names an f shell."""
         text = _render(self)
         # The reader is the judge of what is valid, so nothing is written that cannot be read again.
-        _parse(_Records(text, f"{path} (not written)"), bool(self.onsite))
+        _parse(Records(text, f"{path} (not written)"), bool(self.onsite))
         with atomic_write(path) as file:
             file.write(text)
 
@@ -105,108 +97,7 @@ def count_filler(file: SkfFile) -> int:
     return int(np.argmin(filler))  # 0 if the whole table is blank: such a pair just does not interact
 
 
-def list_files(folder: StrPath) -> list[Path]:
-    """The `.skf` files of a folder, without the hidden copies that macOS leaves in archives."""
-    paths = (Path(folder, name) for name in sorted(os.listdir(folder)) if not name.startswith("."))
-    return [path for path in paths if path.suffix.lower() == ".skf"]
-
-
-def find_files(paths: Sequence[Path], names: Sequence[str]) -> dict[tuple[str, str], Path | None]:
-    """The file of each pair of species: A-B.skf, A_B.skf or AB.skf, in any letter case. An exact match wins."""
-    by_stem: dict[str, list[Path]] = {}
-    for path in paths:
-        by_stem.setdefault(path.stem.lower(), []).append(path)
-
-    def find(a: str, b: str) -> Path | None:
-        for stem in (f"{a}-{b}", f"{a}_{b}", a + b):
-            alike = by_stem.get(stem.lower(), [])
-            found = [path for path in alike if path.stem == stem] or alike
-            if len(found) > 1:
-                raise ValueError(f"{found[0]} and {found[1]} could both be the file of {a}-{b}: remove one")
-            if found:
-                return found[0]
-        return None
-
-    return {(a, b): find(a, b) for a in names for b in names}
-
-
-class _Records:
-    """Fortran's list-directed input: a short record goes on in the next line, and its last line's surplus is lost."""
-
-    def __init__(self, text: str, path: StrPath) -> None:
-        self.path = path
-        self.line = 0  # the last one taken, counted from 1
-        self.first_line = 0  # of the last record
-        self.surplus = 0  # values dropped from the last record
-        self._stream = io.StringIO(text)
-
-    def error(self, message: str) -> ValueError:
-        return ValueError(f"{self.path}, line {max(self.line, 1)}: {message}")
-
-    def take_line(self) -> str | None:
-        for text in self._stream:
-            self.line += 1
-            if text := text.strip(" \t\n\f\v"):
-                return text
-        return None
-
-    def peek_line(self) -> str:
-        place, line = self._stream.tell(), self.line
-        text = self.take_line()
-        self._stream.seek(place)
-        self.line = line
-        return text or ""
-
-    def take(self, count: int, what: str) -> list[float]:
-        values: list[float] = []
-        self.surplus = 0
-        while len(values) < count:
-            text = self.take_line()
-            if text is None:
-                raise self.error(f"expected {what}, found the end of the file")
-            if len(text) > MAX_LINE:
-                raise self.error(f"expected {what}, found a line longer than the limit of {MAX_LINE} characters")
-            if not values:
-                self.first_line = self.line
-            plain = _PLAIN_LINE.fullmatch(text) is not None
-            for token in _SEPARATOR.split(text.removesuffix(",").rstrip(" \t"), maxsplit=4 * len(_EXTENDED)):
-                missing = count - len(values)
-                if not missing and not _NUMERIC_LINE.fullmatch(token):
-                    break  # a remark
-                repeat, token = self._split_repeat(token) if "*" in token else (1, token)
-                if missing:
-                    values += [self._number(token, plain, what)] * min(repeat, missing)
-                self.surplus += max(repeat - missing, 0)
-        return values
-
-    def _split_repeat(self, token: str) -> tuple[int, str]:
-        digits, _, value = token.partition("*")
-        if not (digits.isascii() and digits.isdigit()):
-            return 1, token
-        if len(digits) > 9 or not 1 <= int(digits) <= MAX_REPEAT:
-            raise self.error(f"expected a repeat count from 1 to the limit of {MAX_REPEAT}, found {quote(token)}")
-        return int(digits), value
-
-    def _number(self, token: str, plain: bool, what: str) -> float:
-        try:
-            value = float(token) if plain else math.nan
-        except ValueError:
-            value = math.nan
-        if not abs(value) <= MAX_VALUE:
-            if not token:
-                raise self.error(f"expected {what}, found an empty value")
-            value = parse_real(token, self.path, self.line, what)
-        if abs(value) > MAX_VALUE:
-            raise self.error(f"expected {what}, found {quote(token)}, which is past the limit of {MAX_VALUE:g}")
-        return value
-
-    def whole(self, value: float, low: int, high: int, what: str) -> int:
-        if value != int(value) or not low <= value <= high:
-            raise self.error(f"expected {what}, a whole number from {low} to the limit of {high}, found {value:g}")
-        return int(value)
-
-
-def _parse(records: _Records, homonuclear: bool | None) -> SkfFile:
+def _parse(records: Records, homonuclear: bool | None) -> SkfFile:
     notes: list[str] = []
     extended = records.peek_line().startswith("@")
     if extended:
@@ -220,7 +111,7 @@ def _parse(records: _Records, homonuclear: bool | None) -> SkfFile:
     rows = records.whole(count, STENCIL + 1, MAX_ROWS, "the number of points") - 1
 
     if homonuclear is None:
-        homonuclear = _count_values(records.peek_line()) < 20
+        homonuclear = count_values(records.peek_line()) < 20
     atom: list[float] = []
     if homonuclear:
         atom = records.take(3 * len(letters) + 1, "the on-site energies, Hubbard values and occupations")
@@ -258,13 +149,7 @@ def _parse(records: _Records, homonuclear: bool | None) -> SkfFile:
     )
 
 
-def _count_values(text: str) -> int:
-    tokens = text.replace(",", " ").split(maxsplit=20)
-    repeats = (re.match(r"([0-9]{1,9})\*", token) for token in tokens if _NUMERIC_LINE.fullmatch(token))
-    return sum(int(repeat[1]) if repeat else 1 for repeat in repeats)
-
-
-def _parse_table(records: _Records, rows: int, width: int, notes: list[str]) -> NDArray[np.float64]:
+def _parse_table(records: Records, rows: int, width: int, notes: list[str]) -> NDArray[np.float64]:
     table = np.empty((rows, width))
     noted = False
     for row in range(rows):
@@ -279,7 +164,7 @@ def _parse_table(records: _Records, rows: int, width: int, notes: list[str]) -> 
     return table
 
 
-def _parse_trailer(records: _Records) -> tuple[SkfSpline | None, str]:
+def _parse_trailer(records: Records) -> tuple[SkfSpline | None, str]:
     spline = None
     kept: list[str] = []
     while (text := records.take_line()) is not None:
@@ -287,12 +172,12 @@ def _parse_trailer(records: _Records) -> tuple[SkfSpline | None, str]:
             spline = _parse_spline(records)
         elif spline is None and "spline" in text[:9].lower() and len(text) < 12 and (cause := pasted_character(text)):
             raise records.error(f"expected 'Spline', found {quote(text)}: {cause}")
-        elif kept or not _NUMERIC_LINE.fullmatch(text):  # rows past the count are not text
+        elif kept or not NUMERIC_LINE.fullmatch(text):  # rows past the count are not text
             kept.append(text)
     return spline, "\n".join(kept)
 
 
-def _parse_spline(records: _Records) -> SkfSpline:
+def _parse_spline(records: Records) -> SkfSpline:
     what = "the number of spline intervals"
     count = records.whole(records.take(2, f"{what} and the cutoff")[0], 1, MAX_ROWS, what)
     exponential = records.take(3, "the three coefficients of the repulsive's exponential")

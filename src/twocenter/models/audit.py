@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..formats import skf
 from ..formats.model_toml import ModelFile, Species
 from ..formats.skf import SkfFile, SkfSpline
+from ..formats.skf_set import find_files
 from .dftb import NOTABLE_GAP, NamedFile, disagreement, spline_repulsive
 from .parameters import Floats
 
@@ -64,7 +65,7 @@ def species_of(files: Mapping[Path, SkfFile]) -> dict[str, SkfFile]:
 
 def set_faults(paths: Sequence[Path], files: Mapping[Path, SkfFile]) -> Iterator[str]:
     """`paths` are all the files of a folder, and `files` those that could be read."""
-    found = skf.find_files(paths, list(species_of(files)))
+    found = find_files(paths, list(species_of(files)))
     if missing := [f"{a}-{b}" for (a, b), path in found.items() if path is None]:
         yield f"the set has no file for {', '.join(missing)}"
     read = {pair: NamedFile(path, files[path]) for pair, path in found.items() if path and path in files}

@@ -13,6 +13,7 @@ from scipy.interpolate import PPoly
 
 from ..formats import skf
 from ..formats.skf import SkfFile, SkfSpline
+from ..formats.skf_set import find_files, list_files
 from ..formats.text import StrPath
 from ..generator.shells import Shells, parse_shells
 from ..kernels.table import RadialTable
@@ -53,7 +54,7 @@ def read_parameters(folder: StrPath, shells: Mapping[str, Shells], repulsive: st
             )
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=3)
-    return Parameters(str(folder), "DFTB without self-consistent charges", species, pairs, descending)
+    return Parameters(str(folder), species, pairs, descending)
 
 
 def _bases(shells: Mapping[str, Shells]) -> dict[str, tuple[int, ...]]:
@@ -69,9 +70,9 @@ def _bases(shells: Mapping[str, Shells]) -> dict[str, tuple[int, ...]]:
 
 
 def _read_files(folder: StrPath, names: list[str]) -> dict[tuple[str, str], NamedFile]:
-    there = skf.list_files(folder)
+    there = list_files(folder)
     paths = {}
-    for (a, b), path in skf.find_files(there, names).items():
+    for (a, b), path in find_files(there, names).items():
         if path is None:
             stems = [path.stem for path in there]
             # A full set has thousands of files: list those that bear on this pair.

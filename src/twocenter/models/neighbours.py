@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.sparse import Integers
 from .memory import require_memory
 from .parameters import Floats
-
-Integers = NDArray[np.int64]
 
 MAX_NEIGHBOURS = 20_000
 MAX_COORDINATE = 1e8

@@ -80,7 +80,6 @@ class Parameters:
     """`descending` replaces `pairs` for a bond whose first atom has the higher index; see dftb.py."""
 
     source: str
-    description: str
     species: Mapping[str, Species]
     pairs: Mapping[tuple[str, str], Pair]
     descending: Mapping[tuple[str, str], Pair] = field(default_factory=dict)
