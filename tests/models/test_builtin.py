@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from ase.build import bulk, graphene
+from ase.build import bulk, graphene, graphene_nanoribbon, nanotube
 from numpy.testing import assert_allclose
 from toy_models import toml_model
 
@@ -53,6 +53,12 @@ def test_graphene_has_its_textbook_bands():
     k = np.array([[0, 0, 0], [1 / 3, 1 / 3, 0], [0.5, 0, 0], [0.11, 0.37, 0]])
     size = 2.7 * abs(1 + np.exp(2j * np.pi * k[:, 0]) + np.exp(-2j * np.pi * k[:, 1]))
     assert_allclose(tc.Model.builtin("graphene").build(graphene()).eigenvalues(k), np.c_[-size, size], atol=1e-12)
+
+
+@pytest.mark.parametrize("atoms", [graphene_nanoribbon(3, 1, "armchair"), nanotube(7, 0)])
+def test_ribbons_and_tubes_outside_the_xy_plane_have_their_textbook_gaps(atoms):
+    levels = tc.Model.builtin("graphene").build(atoms).eigenvalues([0, 0, 0])
+    assert abs(levels).min() == pytest.approx(2.7 * abs(1 + 2 * np.cos(5 * np.pi / 7)), abs=1e-12)
 
 
 def test_an_unknown_name_lists_the_models():

@@ -55,9 +55,15 @@ def test_h_is_the_sum_over_translations_of_plain_blocks(seed, pbc):
     assert_allclose(model.build(atoms, frames=frames).hamiltonian(K).toarray(), expected.reshape(40, 40), atol=1e-11)
 
 
+@pytest.fixture(scope="module")
+def pi_model(tmp_path_factory):
+    text = 'format = 1\nspecies.C.onsite.pz = 0\nbonds = [{ pair = "C-C", cutoff = 1.9, hopping.pp_pi = -2.7 }]'
+    return toml_model(tmp_path_factory.mktemp("pi"), text)
+
+
 @pytest.mark.filterwarnings("ignore:.*no bond")
 @given(seeds, periodicities)
-def test_no_bond_is_lost_in_skewed_cells_with_vacuum(seed, pbc):
+def test_no_bond_is_lost_in_skewed_cells_with_vacuum(pi_model, seed, pbc):
     random = np.random.default_rng(seed)
     cell = (np.eye(3) + random.uniform(-0.45, 0.45, (3, 3))) * random.choice([1.7, 5, 12, 40], (3, 1))
     places = 1.1 * np.indices((4, 3, 3)).reshape(3, -1).T + random.normal(size=3) * random.choice([1, 30])
@@ -68,7 +74,7 @@ def test_no_bond_is_lost_in_skewed_cells_with_vacuum(seed, pbc):
     terms = -2.7 * (1 - (vectors[:, 2] / lengths) ** 2) * np.exp(2j * np.pi * shifts @ K)
     expected = scipy.sparse.coo_array((terms, (i, j)), shape=(36, 36)).toarray()
     for rows in (range(36), range(7, 9)):
-        found = tc.Model.builtin("graphene").build(atoms, rows).hamiltonian(K).toarray()
+        found = pi_model.build(atoms, rows).hamiltonian(K).toarray()
         assert_allclose(found, expected[rows], rtol=0, atol=1e-10)
 
 
