@@ -40,6 +40,15 @@ def test_the_gap_is_printed_and_the_plot_written(capsys, words, expected):
     assert Path("bands.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("name", ["gaas.cif", "gaas.xyz", "POSCAR"])
+def test_a_structure_saved_on_windows_is_read(capsys, name, encoding):
+    bulk("GaAs", "zincblende", 5.6532).write(name)
+    Path(name).write_text(Path(name).read_text(), encoding=encoding, newline="\r\n")
+    assert main(["bands", name, "--model", "gaas", "--points", "2"]) == 0
+    assert "gap: 1.5190 eV, direct" in capsys.readouterr().out
+
+
 def test_the_csv_holds_the_eigenvalues_along_the_path(capsys):
     atoms = bulk("TiC", "rocksalt", 4.3)
     atoms.write("tic.traj")

@@ -35,6 +35,14 @@ def test_sound_input_is_described_without_warnings(capsys, words, expected):
     assert not err
 
 
+def test_a_repulsion_table_is_described(capsys):
+    shells = [tc.Shell.slater(1, 0, 1.25)], [tc.Shell.gaussian(1, 0.5)]
+    tc.RepulsionTable.compute(*shells, "aabb", tolerance=1e-4).save("table.npz")
+    assert main(["info", "table.npz"]) == 0
+    expected = r"aabb repulsion table.*\nA: .*zeta=\[1.25\].*\nB: .*gaussian.*\nintegrals: 2,.*\n.*tolerance of 0.0001"
+    assert re.search(expected, capsys.readouterr().out)
+
+
 def scaled(file, factor):
     return replace(file, overlap={name: factor * column for name, column in file.overlap.items()})
 

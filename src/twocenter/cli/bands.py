@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import twocenter as tc
 
+from ..formats.text import without_byte_order_mark
 from . import output
 
 if TYPE_CHECKING:
@@ -82,7 +83,8 @@ def _read_structure(name: str) -> "Atoms":
     if not os.path.exists(name):
         raise ValueError(f"the structure file {name} does not exist")
     try:
-        return ase.io.read(name, index=-1, do_not_split_by_at_sign=True)  # type: ignore[return-value]
+        with without_byte_order_mark(name) as plain:
+            return ase.io.read(plain, index=-1, do_not_split_by_at_sign=True)  # type: ignore[return-value]
     except Exception as error:  # ASE's readers fail with errors of every type
         raise ValueError(f"ASE cannot read a structure from {name}: {type(error).__name__}: {error}") from None
 

@@ -1,4 +1,4 @@
-"""Describe this installation, an .skf file, a folder of them, or a TOML model.
+"""Describe this installation, an .skf file, a folder of them, a TOML model or a repulsion table.
 
 What is suspect in a file or a set is reported as a warning. DFTB sets are used without self-consistent charges.
 
@@ -53,6 +53,9 @@ def run(arguments: argparse.Namespace) -> None:
 
         _refuse_plot(arguments.plot)
         _describe_model(path, read_model(path))
+    elif path.suffix.lower() == ".npz":
+        _refuse_plot(arguments.plot)
+        _describe_table(path, tc.RepulsionTable.load(path))
     else:
         file = tc.SkfFile.read(path)
         _describe_file(path, file)
@@ -160,6 +163,15 @@ def _describe_model(path: Path, file: "ModelFile") -> None:
             )
     for fault in model_faults(path, file):
         warnings.warn(fault, stacklevel=1)
+
+
+def _describe_table(path: Path, table: "tc.RepulsionTable") -> None:
+    output.show(f"{path}: {table.kind} repulsion table, in bohr and hartree")
+    for atom, shells in zip("AB", table.shells, strict=True):
+        for shell in shells:
+            print(f"{atom}: {shell!r}")
+    print(f"integrals: {len(table.labels)}, on a grid to {table.stop:g}")
+    print(f"estimated error: {table.error:.1e}, for a tolerance of {table.tolerance:g}")
 
 
 def _plot(name: str, files: "dict[Path, tc.SkfFile]") -> None:

@@ -4,10 +4,12 @@ import codecs
 import math
 import os
 import re
+import shutil
 import stat
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 StrPath = str | os.PathLike[str]
@@ -46,6 +48,24 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         return data.decode("latin-1")
+
+
+@contextmanager
+def without_byte_order_mark(path: str) -> Iterator[str]:
+    """For another library's reader: the path itself, or if the file has a mark, a UTF-8 copy of the same name."""
+    start = b""
+    if os.path.isfile(path):  # a look into a pipe would use up its start
+        with open(path, "rb") as file:
+            start = file.read(len(codecs.BOM_UTF8))
+    if not start.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        yield path
+        return
+    encoding = "utf-8-sig" if start == codecs.BOM_UTF8 else "utf-16"
+    with TemporaryDirectory() as folder:
+        copy = os.path.join(folder, os.path.basename(path))
+        with open(path, encoding=encoding) as marked, open(copy, "w", encoding="utf-8") as plain:
+            shutil.copyfileobj(marked, plain)
+        yield copy
 
 
 def quote(text: str) -> str:
