@@ -97,3 +97,10 @@ def test_bad_input_is_one_line(arguments, message, capsys, tmp_path):
     out, err = capsys.readouterr()
     assert message in err
     assert (out, err.count("\n"), list(tmp_path.iterdir())) == ("", 1, [])
+
+
+def test_a_result_that_is_too_large_is_refused_before_the_labels_are_made(capsys, monkeypatch):
+    monkeypatch.setattr("twocenter.Repulsion", None)
+    atom = ",".join(["1s:1"] * 45)
+    assert main(["repulsion", atom, atom, "--distances", "0:9:0.01"]) == 2
+    assert "901 distances of 1071225 integrals each are past the limit" in capsys.readouterr().err

@@ -43,6 +43,8 @@ def run(arguments: argparse.Namespace) -> None:
     import numpy as np
     from scipy.constants import value as constant
 
+    from ..integrals.two_electron import check_packed_size
+
     a, b = orbitals.parse_atom(arguments.a), orbitals.parse_atom(arguments.b)
     if arguments.units == "atomic":
         length, energy, bohr, hartree, default = "bohr", "hartree", 1.0, 1.0, "0:10:0.1"
@@ -50,6 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
         length, energy, default = "angstrom", "eV", "0:5:0.05"
         bohr, hartree = constant("Bohr radius") * 1e10, constant("Hartree energy in eV")
     distances = np.array(_parse_distances(default if arguments.distances is None else arguments.distances))
+    check_packed_size(a, b, arguments.kind, len(distances))
     all_labels = tc.Repulsion([shell.l for shell in a], [shell.l for shell in b], arguments.kind).labels
     columns = _select(all_labels, arguments.only)
     labels = [all_labels[column] for column in columns]

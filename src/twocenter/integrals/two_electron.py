@@ -100,6 +100,13 @@ def count_integrals(a: Atom, b: Atom, kind: str) -> int:
     return sum(count * right[order] for order, count in left.items())
 
 
+def check_packed_size(shells_a: Iterable[Shell], shells_b: Iterable[Shell], kind: str, distances: int) -> None:
+    """Refuse what `repulsion` would with `packed`, for a caller that has slow work to do before it."""
+    a, b = Atom.of(shells_a, "shells_a"), Atom.of(shells_b, "shells_b")
+    check_bases(a.ls, b.ls, kind)
+    inputs.check_result_size(distances, count_integrals(a, b, kind))
+
+
 def repulsion(
     shells_a: Iterable[Shell],
     shells_b: Iterable[Shell],
