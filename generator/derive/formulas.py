@@ -8,6 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.polys.rings import PolyElement, PolyRing
 
 from ..layout import Pair
 from ..shells import Angular, bond_name
@@ -17,6 +18,7 @@ from .harmonics import X, Y, Z, polynomial
 COSINES = sp.symbols("l m n")
 _SQUARES = sp.symbols("l2 m2 n2")
 _FROM_SQUARES = {square: cosine**2 for square, cosine in zip(_SQUARES, COSINES, strict=True)}
+_IN_COSINES, _IN_SQUARES = PolyRing(COSINES, sp.QQ), PolyRing(_SQUARES, sp.QQ)
 _SEARCHED_DEGREE = 3  # in the squares; the search takes 3^degree steps
 
 
@@ -39,18 +41,28 @@ def element(row: tuple[Angular, int], column: tuple[Angular, int]) -> list[Term]
 
 
 @cache
+def _harmonic(degree: int, order: int) -> tuple[sp.Expr, PolyElement]:
+    """A harmonic as a root times a polynomial with rational coefficients."""
+    exact = sp.Poly(polynomial(degree, order), X, Y, Z)
+    root = exact.LC().as_coeff_Mul()[1]
+    return root, _IN_COSINES({powers: coefficient / root for powers, coefficient in exact.terms()})
+
+
+@cache
 def _shapes(pair: Pair, i: int, j: int) -> list[tuple[sp.Expr, tuple[sp.Expr, ...]]]:
-    shapes = []
+    shapes: list[tuple[sp.Expr, tuple[sp.Expr, ...]]] = []
     for weights in weight_map(pair).T.tolist():
-        by_order: dict[int, sp.Expr] = defaultdict(int)
+        by_order: dict[int, PolyElement] = defaultdict(lambda: _IN_COSINES.zero)
+        root = None  # all coefficients are rational multiples of this one
         for (degree, order), factor in coupling(pair, i, j).items():
-            by_order[order] += factor * weights[pair.degrees.index(degree)] * polynomial(degree, order)
-        cosines = dict(zip((X, Y, Z), COSINES, strict=True))
-        parts = [part.xreplace(cosines) for part in map(sp.expand, by_order.values()) if part]
-        # All coefficients are rational multiples of one root.
-        root = sp.Poly(parts[0], *COSINES).LC().as_coeff_Mul()[1] if parts else sp.S.One
-        parts = [sp.expand(part / root) for part in parts]
-        forms = [_factored(sp.Add(*parts))] if pair.degrees[-1] <= 2 * _SEARCHED_DEGREE else []
+            scale, harmonic = _harmonic(degree, order)
+            if coefficient := factor * weights[pair.degrees.index(degree)] * scale:
+                root = root or coefficient.as_coeff_Mul()[1]
+                by_order[order] += harmonic * sp.QQ.from_sympy(coefficient / root)
+        if not (parts := [part for part in by_order.values() if part]):
+            shapes.append((sp.S.Zero, ()))
+            continue
+        forms = [_factored(sum(parts))] if pair.degrees[-1] <= 2 * _SEARCHED_DEGREE else []
         number, factors = min([*forms, _by_azimuth(parts)], key=lambda form: _length(sp.Mul(*form[1])))
         shapes.append(_leading_plus(number * root, factors))
     return shapes
@@ -63,51 +75,47 @@ def _length(expression: sp.Expr) -> tuple[float, int]:
     return len(atoms) - powers / 2, sum(abs(atom) for atom in atoms if atom.is_Integer)
 
 
-def _by_azimuth(parts: list[sp.Expr]) -> tuple[sp.Expr, list[sp.Expr]]:
+def _by_azimuth(parts: list[PolyElement]) -> tuple[sp.Expr, list[sp.Expr]]:
     """Each azimuthal order as a polynomial in n times one in l and m, which is the shortest form at high l."""
-    forms = []
+    products = []
     for part in parts:
-        polar, azimuthal = sp.Poly(part, *COSINES[:2]).primitive()
-        (scale, of_n), (number, of_l_and_m) = _factored(polar), _factored(azimuthal.as_expr())
-        forms.append((scale * number, of_n + of_l_and_m))
-    number, rest = sp.factor_terms(sp.Add(*(sp.Mul(number, *factors) for number, factors in forms))).as_coeff_Mul()
+        polar = _IN_COSINES({(0, 0, powers[2]): c for powers, c in part.items() if powers[:2] == part.LM[:2]})
+        (scale, of_n), (number, of_l_and_m) = _factored(polar.monic()), _factored(part.exquo(polar))
+        products.append(sp.Mul(scale * number * sp.QQ.to_sympy(polar.LC), *of_n, *of_l_and_m))
+    number, rest = sp.factor_terms(sp.Add(*products)).as_coeff_Mul()
     return number, list(sp.Mul.make_args(rest))
 
 
 @cache
-def _factored(expression: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
+def _factored(whole: PolyElement) -> tuple[sp.Expr, list[sp.Expr]]:
     """The factors of a polynomial on the sphere, each in its shortest form."""
-    terms = sp.Poly(expression, *COSINES).terms()
-    odd = [cosine for cosine, power in zip(COSINES, terms[0][0], strict=True) if power % 2]
-    in_squares = sp.Add(
-        *(c * sp.prod(s ** (p // 2) for s, p in zip(_SQUARES, powers, strict=True)) for powers, c in terms)
-    )
-    number, factors = sp.factor_list(_without(in_squares, _SQUARES[2]), *_SQUARES)
+    odd = [cosine for cosine, power in zip(COSINES, whole.LM, strict=True) if power % 2]
+    in_squares = _IN_SQUARES({tuple(power // 2 for power in powers): c for powers, c in whole.items()})
+    number, factors = _without(in_squares, 2).factor_list()
     shortest = sp.Mul(*odd, *(_shortest(factor).xreplace(_FROM_SQUARES) ** power for factor, power in factors))
     scale, rest = sp.factor_terms(shortest).as_coeff_Mul()
-    return number * scale, list(sp.Mul.make_args(rest))
+    return sp.QQ.to_sympy(number) * scale, list(sp.Mul.make_args(rest))
 
 
-def _without(expression: sp.Expr, square: sp.Symbol) -> sp.Expr:
-    return sp.expand(expression.xreplace({square: 1 + square - sp.Add(*_SQUARES)}))
+def _without(in_squares: PolyElement, axis: int) -> PolyElement:
+    squares = _IN_SQUARES.gens
+    return in_squares.compose(squares[axis], 1 + squares[axis] - sum(squares))
 
 
 @cache
-def _shortest(expression: sp.Expr) -> sp.Expr:
+def _shortest(in_squares: PolyElement) -> sp.Expr:
     """Try without each square in turn: multiplied out, and with the terms of highest degree split off and factored."""
-    if expression.is_number:
-        return expression
+    if in_squares.is_ground:
+        return in_squares.as_expr()
     candidates = []
-    for square in reversed(_SQUARES):
-        reduced = sp.Poly(_without(expression, square), *_SQUARES)
-        degree = reduced.total_degree()
+    for reduced in (_without(in_squares, axis) for axis in (2, 1, 0)):
+        degree = max(map(sum, reduced))
         candidates.append(reduced.as_expr())
         if degree == 1:
-            candidates.append(sp.expand(reduced.as_expr() + reduced.coeff_monomial(1) * (sp.Add(*_SQUARES) - 1)))
+            candidates.append((reduced + reduced.const() * (sum(_IN_SQUARES.gens) - 1)).as_expr())
         elif degree <= _SEARCHED_DEGREE:
-            top = sp.Poly({powers: c for powers, c in reduced.terms() if sum(powers) == degree}, *_SQUARES)
-            candidates.append(sp.factor(reduced.as_expr()))
-            candidates.append(sp.factor(top.as_expr()) + _shortest((reduced - top).as_expr()))
+            top = _IN_SQUARES({powers: c for powers, c in reduced.items() if sum(powers) == degree})
+            candidates += [sp.factor(reduced.as_expr()), sp.factor(top.as_expr()) + _shortest(reduced - top)]
     return min(candidates, key=_length)
 
 
