@@ -39,6 +39,6 @@ def main() -> None:
         peer.set_table(TABLE_STEP, table.values * peer.signs(shells))
         ours = partial(w.sk.contract, w.vectors, weights, table, out=forces, threads=1)
         theirs = peer.contract(shells, w.vectors, weights, forces)
-        faster(w.name, *best_times(ours, theirs, rounds=30), w.n)
+        faster(w.name, *best_times(ours, theirs, rounds=100), w.n)
         theirs()
         np.testing.assert_allclose(w.sk.contract(w.vectors, weights, table), forces, rtol=0, atol=1e-5)

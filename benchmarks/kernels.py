@@ -30,7 +30,9 @@ def conventions() -> None:
     names = ["standard", "pyscf", "siesta", "wannier90", "abacus", "openmx", "e3nn", "cubic"]
     for w in workloads():
         sks = [tc.SlaterKoster(w.name, w.name, name) for name in names]
-        times = best_times(*(partial(sk.blocks, w.vectors, w.integrals, out=w.out, threads=1) for sk in sks))
+        times = best_times(
+            *(partial(sk.blocks, w.vectors, w.integrals, out=w.out, threads=1) for sk in sks), rounds=200
+        )
         slower(f"{w.name} {names[np.argmax(times)]}", max(times), times[0], w.n)
 
 
@@ -38,7 +40,7 @@ def large_outputs() -> None:
     heading("blocks, 400 times those batches, against only filling the output")
     for w in workloads(scale=400):
         ours = partial(w.sk.blocks, w.vectors, w.integrals, out=w.out, threads=1)
-        slower(w.name, *best_times(ours, partial(w.out.fill, 1.0), rounds=15), w.n)
+        slower(w.name, *best_times(ours, partial(w.out.fill, 1.0), rounds=60), w.n)
 
 
 def repulsion() -> None:
@@ -48,7 +50,7 @@ def repulsion() -> None:
         n = 10**8 // (8 * prod(rep.shape))
         integrals, out = np.random.default_rng(0).normal(size=(n, len(rep.labels))), np.empty((n, *rep.shape))
         ours = partial(rep.blocks, random_bonds(n), integrals, out=out, threads=1)
-        slower(f"{shells} {kind}", *best_times(ours, partial(out.fill, 1.0), rounds=15), n)
+        slower(f"{shells} {kind}", *best_times(ours, partial(out.fill, 1.0), rounds=60), n)
 
 
 def harmonics() -> None:

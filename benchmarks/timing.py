@@ -4,8 +4,11 @@ import time
 from collections.abc import Callable
 
 
-def best_times(*calls: Callable[[], object], rounds: int = 100, burst: float = 0.004) -> list[float]:
-    """The seconds that each call takes at best. The calls take turns, so that all meet the same disturbances."""
+def best_times(*calls: Callable[[], object], rounds: int = 500, burst: float = 0.0015) -> list[float]:
+    """The seconds that each call takes at best.
+
+    The calls take turns for a second or more, so that each also meets a moment when the core is not shared.
+    """
     repeats = []
     for call in calls:
         call()

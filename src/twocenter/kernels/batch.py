@@ -156,7 +156,7 @@ def _run_in_chunks(
         else:
             converted.append((each, array))
 
-    threads = min(threads or default_threads(), max(1, n * operation.numbers // _ALONE))
+    threads = min(threads or default_threads(), max(1, 2 * n * operation.numbers // _ALONE))
     edges = _chunk_edges(n, operation.numbers, _CONVERTED_CHUNK if converted else _CHUNK, threads)
 
     def work(chunk: int) -> int:
