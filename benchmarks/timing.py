@@ -2,19 +2,22 @@
 
 import time
 from collections.abc import Callable
+from math import prod
+from statistics import median
 
 
 def best_times(*calls: Callable[[], object], rounds: int = 500, burst: float = 0.0015) -> list[float]:
-    """The seconds that each call takes at best.
+    """The seconds that each call takes. The calls take turns, and the quickest tenth of the rounds counts.
 
-    The calls take turns for a second or more, so that each also meets a moment when the core is not shared.
+    Whole rounds are compared, since each call's own best time may come from a moment that the others never met.
     """
     repeats = []
     for call in calls:
         call()
         repeats.append(max(1, round(burst / _mean_time(call, 1))))
     times = [[_mean_time(call, count) for call, count in zip(calls, repeats, strict=True)] for _ in range(rounds)]
-    return [min(column) for column in zip(*times, strict=True)]
+    quickest = sorted(times, key=prod)[: -(-rounds // 10)]
+    return [median(column) for column in zip(*quickest, strict=True)]
 
 
 def _mean_time(call: Callable[[], object], count: int) -> float:
