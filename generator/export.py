@@ -79,7 +79,9 @@ def _both_orders(values: Sequence[int], shape: Sequence[int]) -> list[list[int]]
 
 def _prefixed(text: str, prefix: str) -> str:
     return re.sub(
-        r"(?:\b|(?<=-D))(twoc|TWOC)_", lambda found: f"{prefix if found[1] == 'twoc' else prefix.upper()}_", text
+        r"(?<!--prefix )(?:\b|(?<=-D))(twoc|TWOC)_",
+        lambda found: f"{prefix if found[1] == 'twoc' else prefix.upper()}_",
+        text,
     )
 
 

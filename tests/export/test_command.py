@@ -30,6 +30,13 @@ def test_the_command_in_the_readme_makes_the_same_files(export, tmp_path, monkey
     assert contents(tmp_path) == contents(export("small"))
 
 
+def test_a_prefix_that_starts_with_ours_is_applied_once(tmp_path):
+    assert main(["export", str(tmp_path), *SMALL, "--prefix", "twoc_b"]) == 0
+    header = (tmp_path / "twocenter.h").read_text()
+    assert "--prefix twoc_b\n" in header
+    assert "int twoc_b_blocks(" in header
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
