@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..kernels.arrays import check_out, real_array
+from ..kernels.arrays import Shape, broadcast_inputs, check_out, rows_of
 from ..kernels.threads import check_threads, default_threads, run_chunks
 from .quadrature import Floats
-
-Shape = tuple[int, ...]
 
 
 def in_chunks(
@@ -27,32 +25,19 @@ def in_chunks(
     `given` holds each input by name, with its shape for one bond. The first is the bond vectors.
     """
     threads = default_threads() if threads is None else check_threads(threads)
-    arrays, leads = {}, {}
-    for name, (value, core) in given.items():
-        arrays[name] = array = real_array(value, name)
-        if array.shape[-len(core) :] != core:
-            raise ValueError(f"got {name} of shape {array.shape}; expected (..., {', '.join(map(str, core))})")
-        leads[name] = array.shape[: -len(core)]
-    try:
-        lead = np.broadcast_shapes(*leads.values())
-    except ValueError:
-        raise ValueError(f"the leading axes do not broadcast: {leads}") from None
+    arrays, lead = broadcast_inputs(given)
     if out is None:
         out = np.empty(lead + shape)
     else:
-        check_out(out, lead + shape)
-        for name, array in arrays.items():
-            if np.shares_memory(out, array):
-                raise ValueError(f"out overlaps {name}; expected an array of its own")
+        check_out(out, lead + shape, arrays)
 
     bonds, targets = prod(lead), out.reshape(-1, *shape)
-    wholes = {name: np.broadcast_to(arrays[name], (lead or (1,)) + core) for name, (_, core) in given.items()}
     failures: dict[int, ValueError] = {}
 
     def do(index: int) -> int:
         first, end = index * chunk, min(bonds, (index + 1) * chunk)
-        rows = {name: _rows(whole, lead, first, end) for name, whole in wholes.items()}
-        vectors = rows["vectors"] = np.asarray(rows["vectors"], np.float64)
+        rows = {name: rows_of(arrays[name], core, lead, first, end) for name, (_, core) in given.items()}
+        vectors = rows["vectors"]
         try:
             work(targets[first:end], np.sqrt(np.einsum("ij,ij->i", vectors, vectors)), *rows.values())
         except ValueError as error:
@@ -63,14 +48,6 @@ def in_chunks(
     if run_chunks(do, -(-bonds // chunk), threads):
         raise failures[min(failures)]
     return out
-
-
-def _rows(whole: NDArray[Any], lead: Shape, first: int, end: int) -> NDArray[Any]:
-    if len(lead) <= 1:
-        return whole[first:end]
-    if whole.flags.c_contiguous:
-        return whole.reshape(-1, *whole.shape[len(lead) :])[first:end]
-    return whole[np.unravel_index(np.arange(first, end), lead)]
 
 
 def _locate(rows: dict[str, NDArray[Any]], lead: Shape, first: int) -> ValueError | None:

@@ -1,11 +1,13 @@
 """Checks of what users pass as arrays."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Shape = tuple[int, ...]
 
 
 def real_array(value: object, name: str) -> NDArray[Any]:
@@ -46,7 +48,38 @@ def finite_number(value: object, name: str) -> float:
     return float(array)
 
 
-def check_out(out: object, shape: tuple[int, ...]) -> None:
+def broadcast_inputs(
+    given: Mapping[str, tuple[object, Shape]], meanings: Mapping[str, str] | None = None
+) -> tuple[dict[str, NDArray[Any]], Shape]:
+    """The inputs as arrays, and the leading axes that they broadcast to. Each comes with its shape for one bond."""
+    arrays = {name: real_array(value, name) for name, (value, _) in given.items()}
+    lead: Shape = ()
+    for name, array in arrays.items():
+        core = given[name][1]
+        cut = array.ndim - len(core)
+        if array.shape[cut:] != core:
+            meaning = meanings[name] if meanings else ""
+            raise ValueError(f"got {name} of shape {array.shape}; expected (..., {', '.join(map(str, core))}){meaning}")
+        try:
+            lead = np.broadcast_shapes(lead, array.shape[:cut])
+        except ValueError:
+            raise ValueError(
+                f"the leading axes of {name}, {array.shape[:cut]}, do not broadcast with those before them, {lead}"
+            ) from None
+    return arrays, lead
+
+
+def rows_of(array: NDArray[Any], core: Shape, lead: Shape, first: int, end: int) -> Array:
+    """The rows of some bonds as contiguous float64, without ever copying the whole input."""
+    whole = np.broadcast_to(array, (lead or (1,)) + core)
+    if len(lead) <= 1 or whole.flags.c_contiguous:
+        rows = whole.reshape(-1, *core)[first:end]
+    else:
+        rows = whole[np.unravel_index(np.arange(first, end), lead)]
+    return np.require(rows, np.float64, ["C", "A"])
+
+
+def check_out(out: object, shape: Shape, inputs: Mapping[str, NDArray[Any]]) -> None:
     if not isinstance(out, np.ndarray):
         raise TypeError(f"got a {type(out).__name__} as out; expected a float64 array of shape {shape}")
     if out.dtype != np.float64:
@@ -57,3 +90,6 @@ def check_out(out: object, shape: tuple[int, ...]) -> None:
         raise ValueError("out is read-only; expected a writeable array")
     if not out.flags.carray:
         raise ValueError("out is strided or unaligned; expected a C-contiguous array")
+    for name, array in inputs.items():
+        if np.shares_memory(out, array):
+            raise ValueError(f"out overlaps {name}; expected an array of its own")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import native
-from .arrays import Array, check_out, real_array
+from .arrays import Array, broadcast_inputs, check_out, rows_of
 from .native import ffi, lib
 from .threads import check_threads, default_threads, run_chunks
 
@@ -92,46 +92,21 @@ def _run_carefully(
     operation: Operation, values: Sequence[Any], table: Any, out: Array | None, threads: int | None
 ) -> Array:
     threads = None if threads is None else check_threads(threads)
-    arrays, lead = _checked(operation.inputs, values)
+    given = {each.name: (value, each.shape) for each, value in zip(operation.inputs, values, strict=True)}
+    named, lead = broadcast_inputs(given, {each.name: each.meaning for each in operation.inputs})
+    arrays = list(named.values())
     traffic = lib.TWOC_PREFETCHED if prod(lead) * operation.numbers > _ALONE else lib.TWOC_CACHED
     if out is None:
         # Never streamed: the system clears a new page as it is first written, which leaves it in the cache.
         out = np.empty(lead + operation.shape)
     else:
-        check_out(out, lead + operation.shape)
+        check_out(out, lead + operation.shape, named)
         if out.size >= _STREAMED:
             traffic = lib.TWOC_STREAMED
-        for each, array in zip(operation.inputs, arrays, strict=True):
-            if np.shares_memory(out, array):
-                raise ValueError(f"out overlaps {each.name}; expected an array of its own")
     head = (native.path, operation.code, operation.plan, table, operation.derivative, traffic)
     if failure := _run_in_chunks(operation, head, arrays, lead, _from_buffer(_DOUBLES, out), threads):
         _explain(failure, operation.inputs, arrays, lead)
     return out
-
-
-def _checked(inputs: Sequence[Input], values: Sequence[Any]) -> tuple[list[NDArray[Any]], tuple[int, ...]]:
-    """The inputs as arrays, and the leading axes that they broadcast to."""
-    arrays = [real_array(value, each.name) for each, value in zip(inputs, values, strict=True)]
-    lead: tuple[int, ...] = ()
-    for (_, name, core, meaning), array in zip(inputs, arrays, strict=True):
-        cut = array.ndim - len(core)
-        if array.shape[cut:] != core:
-            raise ValueError(f"got {name} of shape {array.shape}; expected (..., {', '.join(map(str, core))}){meaning}")
-        try:
-            lead = np.broadcast_shapes(lead, array.shape[:cut])
-        except ValueError:
-            raise ValueError(
-                f"the leading axes of {name}, {array.shape[:cut]}, do not broadcast with those before them, {lead}"
-            ) from None
-    return arrays, lead
-
-
-def _rows(array: NDArray[Any], core: tuple[int, ...], lead: tuple[int, ...], first: int, end: int) -> Array:
-    """The rows of some bonds as contiguous float64, without ever copying the whole input."""
-    whole = np.broadcast_to(array, (lead or (1,)) + core)
-    rows = whole[first:end] if len(lead) <= 1 else whole[np.unravel_index(np.arange(first, end), lead)]
-    return np.require(rows, _FLOAT64, ["C", "A"])
 
 
 def _run_in_chunks(
@@ -165,7 +140,7 @@ def _run_in_chunks(
         for slot, pointer, stride in whole:
             pointers[slot] = pointer + first * stride
         for each, array in converted:
-            pointers[each.slot] = _from_buffer(_DOUBLES, _rows(array, each.shape, lead, first, end))
+            pointers[each.slot] = _from_buffer(_DOUBLES, rows_of(array, each.shape, lead, first, end))
         failure = int(_call(*head, end - first, shared, target + first * operation.length, *pointers))
         return failure and failure + 8 * first
 
@@ -186,7 +161,9 @@ def _explain(failure: int, inputs: Sequence[Input], arrays: list[NDArray[Any]], 
     if status == lib.TWOC_NO_MEMORY:
         raise MemoryError("there is no memory for the kernels' workspace")
     index = tuple(map(int, np.unravel_index(bond, lead))) if len(lead) > 1 else bond
-    rows = {each: _rows(array, each.shape, lead, bond, bond + 1)[0] for each, array in zip(inputs, arrays, strict=True)}
+    rows = {
+        each: rows_of(array, each.shape, lead, bond, bond + 1)[0] for each, array in zip(inputs, arrays, strict=True)
+    }
     vector = rows[inputs[0]]
     if status == lib.TWOC_BAD_BOND and not vector.ndim:
         raise ValueError(f"the distance at index {index} is {vector}; expected a finite number, 0 or more")
