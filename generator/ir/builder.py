@@ -42,7 +42,7 @@ class PlanView:
     kernels: Mapping[PartKind, tuple[Any, ...]] = field(default_factory=dict)  # that the parts may name
     numbers: Mapping[str, Size] = field(default_factory=dict)  # that are fixed, or stand for others
     parts: Mapping[PartKind, NDArray[Any]] | None = None  # if they are fixed
-    runs: Sequence[int] = ()  # likewise
+    fibers: Sequence[int] = ()  # likewise
     usual_slots: Sequence[int] = ()  # those of the convention that most callers have, if that has no signs
 
     @property

@@ -113,7 +113,7 @@ class Array:
 
 
 ANY_SIZE = Index("any_size")  # of an array that is reached through a list of slots
-RUNS = Array("plan.runs", ANY_SIZE)
+FIBERS = Array("plan.fibers", ANY_SIZE)
 
 
 class Parameter(NamedTuple):

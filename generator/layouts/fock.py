@@ -15,9 +15,9 @@ import numpy as np
 from .blocks import basis_name, orbital_numbers
 from .bond_frame import BondFrame, merged
 from .conventions import CONVENTIONS, Convention
-from .plan import FOCK, PRODUCT, SUM, SYMMETRIC_FOCK, TURN, TWIN, Indices, Plan, in_sums
+from .plan import CONTRIBUTION, FOCK, SUM, SYMMETRIC_FOCK, TURN, TWIN, Indices, Plan, in_sums
 from .shells import Angular
-from .tensors import Products
+from .tensors import Side
 
 # The orders of the indices that leave (ij|kl) as it is.
 SYMMETRIES = [order for order in permutations(range(4)) if order[0] // 2 == order[1] // 2]
@@ -27,7 +27,7 @@ class _Tile:
     def __init__(self, shells: Sequence[int], convention: Convention, symmetric: bool) -> None:
         # The rotation matrices see to cubic f shells, so those need no kernels of their own.
         orders = [convention.order(l)._replace(angular=Angular(l)) for l in shells]
-        blocks = Products(orders, orders, on_one_atom=symmetric)
+        blocks = Side(orders, orders, on_one_atom=symmetric)
         self.size, self.starts = int(blocks.sizes.sum()), np.cumsum(blocks.sizes) - blocks.sizes
         self.kernels = np.array([kernel.number for kernel in blocks.kernels])
         self.slots, self.signs = self.starts[blocks.of_orbitals] + blocks.components, blocks.signs
@@ -63,7 +63,7 @@ def fock_plan(frame: BondFrame, convention: Convention, symmetric: bool = False)
             operands, kept = (2 * integrals + is_exchange) * tile.size + slots[source], ~is_mirrored[target]
             terms.append((slots[target][kept], operands[kept], factors[kept]))
     targets, operands, factors = merged(*map(np.concatenate, zip(*terms, strict=True)))
-    products, sums = in_sums(PRODUCT.table(*np.divmod(operands, tile.size)[::-1]), targets, factors)
+    products, sums = in_sums(CONTRIBUTION.table(*np.divmod(operands, tile.size)[::-1]), targets, factors)
 
     # The map is its own transpose, so it writes the blocks that it reads. One of two s shells needs no turn.
     turned = np.unique(np.searchsorted(tile.starts, np.append(targets, twins["upper"]), side="right") - 1)
@@ -79,7 +79,7 @@ def fock_plan(frame: BondFrame, convention: Convention, symmetric: bool = False)
         parts={
             TURN: TURN.table(tile.kernels[turned], tile.starts[turned]),
             TWIN: twins,
-            PRODUCT: products,
+            CONTRIBUTION: products,
             SUM: sums,
         },
         slots=tile.slots[given].ravel(),

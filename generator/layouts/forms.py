@@ -15,10 +15,10 @@ FORM_TERM = PartKind(
 
 # The stages of the operation `blocks`. Each is named for the array that it writes.
 HARMONIC = "Y"  # of one degree: from lower ones, and from the direction
-WEIGHT = "w"  # of a pair: from its integrals
+AMPLITUDE = "w"  # of a pair: from its integrals
 MOMENT = "T"  # of a pair: from its weights and the harmonics
 ELEMENT = "E"  # of a pair: from its moments
-PRODUCT = "x"  # of a sweep's run: from its multipoles
-STAGES = HARMONIC, WEIGHT, MOMENT, ELEMENT, PRODUCT
+DISTRIBUTION = "x"  # of a sweep's run: from its multipoles
+STAGES = HARMONIC, AMPLITUDE, MOMENT, ELEMENT, DISTRIBUTION
 
 Forms = Mapping[tuple[str, int], NDArray[Any]]  # the terms of a stage, for a degree or for a kernel's number

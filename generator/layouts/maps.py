@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
 
-from .forms import ELEMENT, MOMENT, PRODUCT, WEIGHT, Forms
+from .forms import AMPLITUDE, DISTRIBUTION, ELEMENT, MOMENT, Forms
 from .plan import PAIR, SUM, SUMS_AT_ONCE, SWEEP, TERM, Indices, Plan
 
 
@@ -48,7 +48,7 @@ def _pairs(plan: Plan, forms: Forms) -> list[NDArray[Any]]:
     kernels, of_pairs = np.unique(pairs["kernel"], return_inverse=True)
     counts = np.array([len(forms[MOMENT, kernel]) for kernel in kernels])[of_pairs]
     moments, integrals = np.cumsum(counts) - counts, pairs["integral"]
-    places = {WEIGHT: (integrals, integrals), MOMENT: (moments, integrals), ELEMENT: (pairs["slot"], moments)}
+    places = {AMPLITUDE: (integrals, integrals), MOMENT: (moments, integrals), ELEMENT: (pairs["slot"], moments)}
     members = {kernel: pairs["kernel"] == kernel for kernel in kernels}
     return [
         np.concatenate([_copies(forms[stage, kernel], targets[own], firsts[own]) for kernel, own in members.items()])
@@ -73,8 +73,8 @@ def _sweeps(plan: Plan, forms: Forms) -> list[csr_array]:
     layers: dict[int, list[NDArray[Any]]] = {}
     depths = np.zeros(tile, int)
     for kernel, first, count in plan.parts.get(SWEEP, ()):
-        form = forms[PRODUCT, kernel]
-        runs = plan.runs[first:][: count * (form["target"].max() + 1)].reshape(count, -1)
+        form = forms[DISTRIBUTION, kernel]
+        runs = plan.fibers[first:][: count * (form["target"].max() + 1)].reshape(count, -1)
         terms = np.tile(form, (count, 1))
         terms["target"], terms["first"] = runs[:, form["target"]], runs[:, form["first"]]
         depths[runs] = depth = depths[runs].max() + 1

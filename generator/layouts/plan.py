@@ -74,13 +74,13 @@ SWEEP = PartKind(
 )
 TURN = PartKind("turn", "The block of two shells in a density or a Fock matrix.", ("kernel", "slot"))
 TWIN = PartKind("twin", "The slots of two elements that mirror each other, and count as one.", ("lower", "upper"))
-PRODUCT = PartKind("product", "A value times an integral.", ("source", "integral"))
+CONTRIBUTION = PartKind("contribution", "A value times an integral.", ("source", "integral"))
 SUM = PartKind(
     "sum",
     "Adds to a value a multiple of the sum of `count` terms or products: every fourth, from `first` on.",
     ("target", "first", "count", "factor"),
 )
-PART_KINDS = (PAIR, TERM, SWEEP, TURN, TWIN, PRODUCT, SUM)
+PART_KINDS = (PAIR, TERM, SWEEP, TURN, TWIN, CONTRIBUTION, SUM)
 SUMS_AT_ONCE = 4  # of one length, so that no addition waits for the one before it
 
 
@@ -113,7 +113,7 @@ class Plan(NamedTuple):
     parts: Mapping[PartKind, NDArray[Any]]
     slots: Indices  # where each element of a block lies in the tile, row by row
     signs: Indices  # of each element
-    runs: Indices = np.empty(0, np.intp)  # the slots that the sweeps work on
+    fibers: Indices = np.empty(0, np.intp)  # the slots that the sweeps work on
 
     def picked(self, elements: Indices) -> "Plan":
         """The plan whose block is made of these elements of this one's, counted row by row."""

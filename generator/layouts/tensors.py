@@ -21,7 +21,7 @@ from .plan import PAIR, SUM, SWEEP, TENSORS, TERM, Indices, Plan, in_sums
 from .shells import Angular
 
 
-class ShellProduct(NamedTuple):
+class Distributions(NamedTuple):
     """The products of the orbitals of two shells, row by row. Of a shell with itself, only those with i >= j."""
 
     first: Angular
@@ -79,13 +79,13 @@ class ShellProduct(NamedTuple):
         return sum(2 * lower + 1 for lower in self.degrees if lower < degree)
 
 
-class Products:
+class Side:
     """The products of shells on one side of (ij|kl), and where each product of two orbitals lies among them."""
 
     def __init__(self, left: list[Order], right: list[Order], on_one_atom: bool) -> None:
         couples = [(s, t) for s, t in product(range(len(left)), range(len(right))) if not on_one_atom or s >= t]
         angulars = [(left[s].angular, right[t].angular, on_one_atom and s == t) for s, t in couples]
-        self.kernels = [ShellProduct(min(a, b), max(a, b), same) for a, b, same in angulars]
+        self.kernels = [Distributions(min(a, b), max(a, b), same) for a, b, same in angulars]
         self.sizes = np.array([len(kernel.components) for kernel in self.kernels])
         # Whether the kernel's first shell is the right one.
         self.flipped = np.array([a > b for a, b, _ in angulars])
@@ -119,7 +119,7 @@ def _starts(orders: list[Order]) -> Indices:
     return np.cumsum([0, *(order.angular.size for order in orders)])
 
 
-def multipole_pairs(left: ShellProduct, right: ShellProduct) -> list[tuple[ShellPair, int, int]]:
+def multipole_pairs(left: Distributions, right: Distributions) -> list[tuple[ShellPair, int, int]]:
     """The kernel of each block of a quartet's matrix, and the L of its rows and of its columns."""
     return [
         (ShellPair(Angular(min(a, b)), Angular(max(a, b)), left.is_natural(a) != right.is_natural(b)), a, b)
@@ -138,8 +138,8 @@ class _Pattern(NamedTuple):
     factors: Floats
 
 
-def _pattern(left: ShellProduct, right: ShellProduct, derived: RepulsionFactors) -> _Pattern:
-    def multipole(shells: ShellProduct, degree: int, m: int) -> Floats:
+def _pattern(left: Distributions, right: Distributions, derived: RepulsionFactors) -> _Pattern:
+    def multipole(shells: Distributions, degree: int, m: int) -> Floats:
         lowest = shells.degrees[0]
         return derived.to_multipoles[shells.first.l, shells.second.l][degree * degree - lowest * lowest + degree + m]
 
@@ -159,12 +159,12 @@ def _pattern(left: ShellProduct, right: ShellProduct, derived: RepulsionFactors)
     return _Pattern(np.array(pairs, PAIR.dtype), slots, len(rows), couplings, elements, weights[couplings, ij, kl])
 
 
-def _members(products: Products) -> dict[ShellProduct, Indices]:
+def _members(products: Side) -> dict[Distributions, Indices]:
     numbers = np.array([kernel.number for kernel in products.kernels])
     return {kernel: np.flatnonzero(numbers == kernel.number) for kernel in sorted(set(products.kernels))}
 
 
-def _places(left: Products, right: Products, starts: Indices) -> Indices:
+def _places(left: Side, right: Side, starts: Indices) -> Indices:
     """Where each (ij|kl) lies among the quartets' matrices. A quartet without a start is another's transpose."""
     p, rows = left.of_orbitals.reshape(-1, 1), left.components.reshape(-1, 1)
     q, columns = right.of_orbitals.ravel(), right.components.ravel()
@@ -175,7 +175,7 @@ def _places(left: Products, right: Products, starts: Indices) -> Indices:
 def tensor_plan(frame: BondFrame, convention: Convention) -> Plan:
     kind = frame.kind
     orders = [[convention.order(l) for l in shells] for shells in frame.shells]
-    left, right = Products(orders[0], orders[1], kind[0] == kind[1]), Products(orders[2], orders[3], kind[2] == kind[3])
+    left, right = Side(orders[0], orders[1], kind[0] == kind[1]), Side(orders[2], orders[3], kind[2] == kind[3])
     is_symmetric = kind[:2] == kind[2:]
 
     quartet_slots = np.full((len(left.kernels), len(right.kernels)), -1)
@@ -230,7 +230,7 @@ def tensor_plan(frame: BondFrame, convention: Convention) -> Plan:
         },
         slots=slots.ravel(),
         signs=np.outer(left.signs, right.signs).ravel(),
-        runs=np.concatenate(runs),
+        fibers=np.concatenate(runs),
     )
 
 

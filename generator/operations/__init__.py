@@ -1,6 +1,6 @@
 """The operations. Importing a module here registers those that it defines."""
 
-from . import adjoints, fock, harmonics, rotation, sets, tables, turning
+from . import adjoints, blocks, fock, harmonics, rotations, sets, tables
 from .definition import OPERATIONS
 
-__all__ = ["OPERATIONS", "adjoints", "fock", "harmonics", "rotation", "sets", "tables", "turning"]
+__all__ = ["OPERATIONS", "adjoints", "blocks", "fock", "harmonics", "rotations", "sets", "tables"]

@@ -8,8 +8,8 @@ from ..derive import rotation
 from ..ir.builder import Builder, PlanView
 from ..ir.nodes import EMPTY_SUM, Array, Function, Port
 from ..layouts.blocks import matrix_start
-from ..layouts.plan import BLOCK, FOCK, PRODUCT, SYMMETRIC_FOCK, TURN, TWIN, XYZ
-from ..layouts.tensors import ShellProduct
+from ..layouts.plan import BLOCK, CONTRIBUTION, FOCK, SYMMETRIC_FOCK, TURN, TWIN, XYZ
+from ..layouts.tensors import Distributions
 from .definition import RADIAL, VECTORS, Body, operation
 from .frames import BondFrameMatrices
 
@@ -19,13 +19,13 @@ _FACTORS = Port("coulomb", (), "coulomb factors"), Port("exchange", (), "exchang
 _FOCK, _FORCES = Port("fock", (BLOCK,)), Port("forces", (XYZ,), single="force")
 
 
-def _as_matrix(shells: ShellProduct, block: Array) -> sp.Matrix:
+def _as_matrix(shells: Distributions, block: Array) -> sp.Matrix:
     elements = dict(zip(shells.components, block, strict=True))
     return sp.Matrix(shells.first.size, shells.second.size, lambda i, j: elements.get((i, j)) or elements[j, i])
 
 
 @cache
-def _turn(shells: ShellProduct) -> Function:
+def _turn(shells: Distributions) -> Function:
     f = Builder(f"turn_{shells.name}", f"The {shells.name} block X becomes D X D^T.", inlined=shells.second.l <= 1)
     matrices, block = f.reads("D", matrix_start(shells.second.l + 1)), f.writes("X", len(shells.components))
     left, right = (
@@ -49,7 +49,7 @@ def _turn_all(plan: PlanView) -> Function:
 
 
 @cache
-def _tilt(shells: ShellProduct) -> Function:
+def _tilt(shells: Distributions) -> Function:
     summary = f"Adds the rate of sum(X * F) for {shells.name} blocks, as the frame of X tilts from z to x and to y."
     f = Builder(f"tilt_{shells.name}", summary, inlined=shells.second.l <= 1)
     block, field = (_as_matrix(shells, f.reads(name, len(shells.components))) for name in "XF")
@@ -76,7 +76,7 @@ def _in_bond_frame(plan: PlanView) -> Function:
     f = Builder(f"bond_fock_{plan.name}", "J + K in the bond frame. W has each integral for J and then for K.", False)
     scaled, density = f.reads("W", 2 * plan["integrals"]), f.reads("P", plan["tile"])
     fock = f.writes("F", plan["tile"])
-    f.assign_sums(plan, PRODUCT, fock, lambda part: scaled[part.integral] * density[part.source])
+    f.assign_sums(plan, CONTRIBUTION, fock, lambda part: scaled[part.integral] * density[part.source])
     for twin in f.each_part(plan, TWIN):
         f.assign({fock[twin.upper]: fock[twin.lower]})
     return f.function

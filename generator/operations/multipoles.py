@@ -7,10 +7,10 @@ import sympy as sp
 from ..derive.blocks import in_standard
 from ..derive.coupling import from_multipoles
 from ..ir.builder import Builder, PlanView
-from ..ir.nodes import ANY_SIZE, RUNS, Array, Function
+from ..ir.nodes import ANY_SIZE, FIBERS, Array, Function
 from ..ir.transposition import transposed
 from ..layouts.plan import SUM, SUMS_AT_ONCE, SWEEP, TERM
-from ..layouts.tensors import ShellProduct
+from ..layouts.tensors import Distributions
 
 
 @cache
@@ -52,7 +52,7 @@ def by_integrals_of(f: Builder, plan: PlanView, by_couplings: Array) -> Array:
 
 
 @cache
-def products(shells: ShellProduct) -> Function:
+def products(shells: Distributions) -> Function:
     f = Builder(f"products_{shells.name}", f"The {shells.name} products of orbitals from their multipoles, in place.")
     slots, tile = f.slots("at", len(shells.components)), f.writes("x", ANY_SIZE)
     run = [tile[slot] for slot in slots]
@@ -74,7 +74,7 @@ def products(shells: ShellProduct) -> Function:
 
 
 @cache
-def _from_products(shells: ShellProduct) -> Function:
+def _from_products(shells: Distributions) -> Function:
     forward = products(shells)
     return transposed(forward, f"{forward.name}_transposed", f"The transpose of {forward.name}.", "x")
 
@@ -90,10 +90,10 @@ def _sweeps(plan: PlanView, transpose: bool) -> Function:
         length = len(shells.components)
         if not plan.is_fused:
             with f.loop("run", part.count) as run:
-                f.call(kernel, RUNS[part.first + run * length :], tile)
+                f.call(kernel, FIBERS[part.first + run * length :], tile)
             continue
         for first in range(part.first, part.first + part.count * length, length):
-            f.call(kernel, plan.runs[first : first + length], tile)
+            f.call(kernel, plan.fibers[first : first + length], tile)
     return f.function
 
 

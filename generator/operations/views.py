@@ -7,7 +7,7 @@ from ..ir.builder import PlanView
 from ..layouts.blocks import ShellPair
 from ..layouts.plan import BLOCKS, FOCK, HARMONICS, PAIR, ROTATIONS, SWEEP, SYMMETRIC_FOCK, TABLES, TENSORS, TURN, Plan
 from ..layouts.shells import CUBIC_F, Angular
-from ..layouts.tensors import ShellProduct, multipole_pairs
+from ..layouts.tensors import Distributions, multipole_pairs
 
 
 def _angulars(lmax: int) -> list[Angular]:
@@ -26,7 +26,7 @@ def any_blocks(lmax: int) -> PlanView:
 
 
 def any_tensors(lmax: int) -> PlanView:
-    products = [ShellProduct(a, b, same) for a, b in _couples(lmax) for same in {False, a == b}]
+    products = [Distributions(a, b, same) for a, b in _couples(lmax) for same in {False, a == b}]
     pairs = {pair for left, right in product(products, repeat=2) for pair, _, _ in multipole_pairs(left, right)}
     kernels = {PAIR: tuple(sorted(pairs)), SWEEP: tuple(each for each in sorted(products) if not each.is_multipole)}
     return PlanView("any_tensor", TENSORS, {"lmax": lmax, "degree": 4 * lmax}, kernels)
@@ -34,7 +34,7 @@ def any_tensors(lmax: int) -> PlanView:
 
 def any_fock(lmax: int, symmetric: bool) -> PlanView:
     couples = combinations_with_replacement(_angulars(lmax), 2)
-    blocks = sorted(ShellProduct(a, b, same) for a, b in couples for same in {False, symmetric and a == b} if b.l)
+    blocks = sorted(Distributions(a, b, same) for a, b in couples for same in {False, symmetric and a == b} if b.l)
     family = SYMMETRIC_FOCK if symmetric else FOCK
     return PlanView(f"any_{family}", family, {"lmax": lmax}, {TURN: tuple(blocks)})
 
@@ -67,5 +67,5 @@ def fused(view: PlanView, plan: Plan) -> PlanView:
     """The view with one plan built in. The convention's order, signs and axes stay open, as does a tensor's shape."""
     narrow, left_open = narrowed(view, [plan]), ("cycled", "size") if plan.family == TENSORS else ("cycled",)
     numbers = {name: value for name, value in plan.numbers.items() if name not in left_open}
-    runs, usual = plan.runs.tolist(), plan.slots.tolist() if plan.family == BLOCKS and plan.signs.min() > 0 else []
+    runs, usual = plan.fibers.tolist(), plan.slots.tolist() if plan.family == BLOCKS and plan.signs.min() > 0 else []
     return PlanView(plan.name, view.family, narrow.limits, narrow.kernels, numbers, plan.parts, runs, usual)

@@ -10,14 +10,14 @@ from ..backends.c.amalgamation import amalgamate, names_of_path, prefixed
 from ..backends.c.paths import PATHS
 from ..backends.c.plans import plan_function, plan_function_name
 from ..backends.c.sets import SetsPrinter, from_tables, sets_store
-from ..backends.c.signatures import declaration, single_parameters
 from ..backends.c.single import SinglePrinter, block_copies
-from ..backends.calls import BASIS, PAIR_MATRIX, ROTATION, STATUSES, TRIANGULAR, Layout, PublicCall
-from ..backends.fortran import FortranBackend, continued
 from ..backends.templates import render
 from ..layouts.plan import MOST_SETS
+from .export_calls import BASIS, PAIR_MATRIX, ROTATION, STATUSES, TRIANGULAR, Layout, PublicCall
 from .export_contents import MOST_ON_STACK, Contents
+from .export_fortran import FortranBackend, continued
 from .export_options import DEFAULT_PREFIX, Options
+from .export_signatures import declaration, single_parameters
 from .factors import factors_source
 from .selftest import selftest_source
 

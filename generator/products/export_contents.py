@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from .. import compiler
 from ..backends.c.single import known_size
-from ..backends.calls import AXES, BASIS, PAIR_MATRIX, ROTATION, TENSOR, TRIANGULAR, Layout, PublicCall, public_calls
 from ..backends.library import Library
 from ..ir.builder import PlanView
 from ..ir.nodes import Allocate, walk
@@ -17,6 +16,7 @@ from ..layouts.shells import DEFAULT_LMAX
 from ..operations import views
 from ..operations.definition import Driver, Operation
 from .export_bases import ExportedBlock, ExportedTensor, bases_of
+from .export_calls import AXES, BASIS, PAIR_MATRIX, ROTATION, TENSOR, TRIANGULAR, Layout, PublicCall, public_calls
 from .export_options import Options
 
 MOST_ON_STACK = 2**16  # numbers of a call for one pair; all kinds of spdf stay below it

@@ -13,9 +13,9 @@ from ..layouts.bond_frame import LMAX as REPULSION_LMAX
 from ..layouts.plan import BLOCKS
 from ..layouts.shells import LARGEST_LMAX
 from ..operations import views
-from ..operations.forms import forms_of
 from .export_bases import ExportedBlock, ExportedTensor, bases_of
 from .export_options import Options
+from .form_tables import forms_of
 
 FILE = "twocenter_arrays.py"  # as twocenter.py, it would hide the package
 

@@ -20,9 +20,9 @@ from ..layouts.shells import LARGEST_LMAX
 from ..layouts.tensors import tensor_plan
 from ..operations import OPERATIONS, views
 from ..operations.definition import Operation
-from ..operations.forms import forms_of
 from .constants import constants_sources
 from .factors import factors_source
+from .form_tables import forms_of
 
 _FUSED_BLOCKS = ((1, "standard"), (2, "standard"), (3, "standard"), (3, "cubic"))  # the highest l, and the convention
 _FUSED_REPULSION = 1  # the highest l of the bases whose "aabb" is fused; with d, the build takes twice as long

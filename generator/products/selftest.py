@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from ..backends.calls import AXES, PAIR_MATRIX, ROTATION, TRIANGULAR, Argument, Layout, PublicCall
 from ..backends.templates import render
 from ..layouts.plan import BLOCK, INTEGRALS, SETS, XYZ
 from .export_bases import ExportedBlock, ExportedTensor
+from .export_calls import AXES, PAIR_MATRIX, ROTATION, TRIANGULAR, Argument, Layout, PublicCall
 from .export_contents import Contents, Member
 from .probes import Probes
 

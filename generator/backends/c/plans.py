@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ...layouts.plan import Plan
-from ..calls import Layout
+from ...products.export_calls import Layout
 from ..templates import numbers, wrapped
 
 
@@ -31,8 +31,8 @@ def _arrays(plan: Plan, with_parts: bool) -> Iterator[tuple[str, str, list[objec
     for element, name, values in [("int", "slots", plan.slots), ("twoc_real", "signs", plan.signs)]:
         if name == "slots" or min(values) < 0:
             yield element, name, [*values.tolist(), *values.reshape(plan.shape).ravel("F").tolist()]
-    if len(plan.runs):
-        yield "int", "runs", plan.runs.tolist()
+    if len(plan.fibers):
+        yield "int", "fibers", plan.fibers.tolist()
     for kind, parts in plan.parts.items():
         if len(parts) and with_parts:
             yield (

@@ -2,11 +2,11 @@
 
 from ...ir import nodes
 from ...layouts.plan import MOST_SETS, Plan
-from ..calls import PublicCall
+from ...products.export_calls import PublicCall
+from ...products.export_signatures import single_parameters
 from ..templates import wrapped
 from .expressions import pointer
 from .printer import Lines, braced, definition
-from .signatures import single_parameters
 from .single import SinglePrinter, elements_of, head_of
 
 _TEST_OF_SETS = f"if (sets < 1 || sets > {MOST_SETS}) return TWOC_BAD_ARGUMENT;"

@@ -9,12 +9,12 @@ from ...ir import nodes
 from ...ir.nodes import Field, Port, Size
 from ...layouts.plan import BLOCK, XYZ, Plan
 from ...operations.definition import Driver
-from ..calls import PAIR_MATRIX, TRIANGULAR, PublicCall
+from ...products.export_calls import PAIR_MATRIX, TRIANGULAR, PublicCall
+from ...products.export_signatures import single_parameters
 from .bulk import component
 from .expressions import pointer
 from .plans import plan_function_name
 from .printer import Lines, Printer, definition
-from .signatures import single_parameters
 
 
 def known_size(size: Size, plan: Plan) -> int:

@@ -20,7 +20,7 @@ def to_c(plan: Plan, precision: Precision = DOUBLE) -> Any:
     fused, prefix = ffi.string(precision.symbol("fused_names")).decode().split(), precision.prefix
     numbers = {"family": FAMILIES.index(plan.family), "fused": fused.index(plan.name) + 1 if plan.name in fused else 0}
     arrays: dict[str, tuple[str, NDArray[Any]]] = {
-        name: ("int", getattr(plan, name).astype(np.intc)) for name in ("slots", "runs")
+        name: ("int", getattr(plan, name).astype(np.intc)) for name in ("slots", "fibers")
     }
     if plan.signs.min(initial=1) < 0:
         arrays["signs"] = f"{prefix}_real", plan.signs.astype(precision.dtype)

@@ -8,21 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..ir.builder import PlanView
-from ..ir.forms import Term, terms_of
+from ..ir.expansion import Term, terms_of
 from ..ir.nodes import Function
-from ..layouts.forms import ELEMENT, FORM_TERM, HARMONIC, MOMENT, PRODUCT, WEIGHT
+from ..layouts.forms import AMPLITUDE, DISTRIBUTION, ELEMENT, FORM_TERM, HARMONIC, MOMENT
 from ..layouts.plan import PAIR, SWEEP
-from . import pairs
-from .angular import harmonics_of_degree
-from .multipoles import products
+from ..operations import pairs
+from ..operations.angular import harmonics_of_degree
+from ..operations.multipoles import products
 
 # For each stage: the array that its kernel writes, and those that it reads.
 _ARRAYS = {
     HARMONIC: ("Y", "Y", "u"),
-    WEIGHT: ("w0", "V0", None),
+    AMPLITUDE: ("w0", "V0", None),
     MOMENT: ("T", "w0", "Y0"),
     ELEMENT: ("E", "T", None),
-    PRODUCT: ("x", "x", None),
+    DISTRIBUTION: ("x", "x", None),
 }
 
 
@@ -35,9 +35,9 @@ def _kernels(view: PlanView) -> Iterator[tuple[str, int, Function]]:
     for l in range(1, view.limits["degree"] + 1):
         yield HARMONIC, l, harmonics_of_degree(l, False)
     for pair in view.kernels[PAIR]:
-        yield from ((stage, pair.number, pairs.block(pair, 0)) for stage in (WEIGHT, MOMENT, ELEMENT))
+        yield from ((stage, pair.number, pairs.block(pair, 0)) for stage in (AMPLITUDE, MOMENT, ELEMENT))
     for shells in view.kernels.get(SWEEP, ()):
-        yield PRODUCT, shells.number, products(shells)
+        yield DISTRIBUTION, shells.number, products(shells)
 
 
 @cache

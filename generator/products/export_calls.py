@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from ..ir.nodes import Port
 from ..layouts.plan import BLOCK, SETS, XYZ
-from ..operations import fock, rotation, sets, turning
+from ..operations import blocks, fock, rotations, sets
 from ..operations.definition import Operation
 
 TABLE = Port("table", ())
@@ -41,21 +41,21 @@ class Offer(NamedTuple):
 
 
 OFFERS = (
-    Offer("blocks", BASIS, rotation.blocks, "blocks", "one_block"),
-    Offer("blocks", BASIS, rotation.blocks, "", "one_add_block", adds=True),
-    Offer("blocks derivatives", BASIS, rotation.gradient, "gradient", "one_gradient"),
-    Offer("blocks derivatives", BASIS, rotation.hessian, "hessian", "one_hessian"),
-    Offer("blocks derivatives", BASIS, rotation.contract, "contract", "one_contract"),
+    Offer("blocks", BASIS, blocks.blocks, "blocks", "one_block"),
+    Offer("blocks", BASIS, blocks.blocks, "", "one_add_block", adds=True),
+    Offer("blocks derivatives", BASIS, blocks.gradient, "gradient", "one_gradient"),
+    Offer("blocks derivatives", BASIS, blocks.hessian, "hessian", "one_hessian"),
+    Offer("blocks derivatives", BASIS, blocks.contract, "contract", "one_contract"),
     Offer("blocks", BASIS, sets.sets, "", "one_sets"),
     Offer("blocks derivatives", BASIS, sets.sets_with_gradients, "", "one_sets_with_gradients"),
-    Offer("project", BASIS, rotation.project, "project", "one_project"),
-    Offer("frames", BASIS, turning.to_local, "to_local", "one_to_local"),
-    Offer("frames", BASIS, turning.to_global, "to_global", "one_to_global"),
-    Offer("rotations", ROTATION, turning.rotation, "", "rotation"),
-    Offer("rotations", AXES, turning.bond_axes, "", "bond_axes"),
-    Offer("repulsion", TENSOR, rotation.blocks, "repulsion_blocks", ""),
-    Offer("repulsion derivatives", TENSOR, rotation.contract, "repulsion_contract", ""),
-    Offer("repulsion", TRIANGULAR, rotation.blocks, "repulsion_triangular", "repulsion_one_triangular"),
+    Offer("project", BASIS, blocks.project, "project", "one_project"),
+    Offer("frames", BASIS, rotations.to_local, "to_local", "one_to_local"),
+    Offer("frames", BASIS, rotations.to_global, "to_global", "one_to_global"),
+    Offer("rotations", ROTATION, rotations.rotation, "", "rotation"),
+    Offer("rotations", AXES, rotations.bond_axes, "", "bond_axes"),
+    Offer("repulsion", TENSOR, blocks.blocks, "repulsion_blocks", ""),
+    Offer("repulsion derivatives", TENSOR, blocks.contract, "repulsion_contract", ""),
+    Offer("repulsion", TRIANGULAR, blocks.blocks, "repulsion_triangular", "repulsion_one_triangular"),
     Offer("fock", PAIR_MATRIX, fock.fock, "repulsion_fock", "repulsion_one_fock", adds=True),
     Offer(
         "fock derivatives", PAIR_MATRIX, fock.fock_gradient, "repulsion_fock_gradient", "repulsion_one_fock_gradient"

@@ -1,6 +1,6 @@
 """The public calls as C declares them. Parameters map each name to what precedes it."""
 
-from ..calls import Argument, PublicCall
+from .export_calls import Argument, PublicCall
 
 _TYPES = {
     "bonds": "size_t ",

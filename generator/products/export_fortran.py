@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..backends.library import Library
+from ..backends.templates import render
 from ..ir.nodes import Port
 from ..layouts.plan import BLOCK, INTEGRALS, MOST_SETS, SETS, XYZ
-from .calls import BASIS, PAIR_MATRIX, ROTATION, STATUSES, TENSOR, TRIANGULAR, Argument, PublicCall
-from .library import Library
-from .templates import render
+from .export_calls import BASIS, PAIR_MATRIX, ROTATION, STATUSES, TENSOR, TRIANGULAR, Argument, PublicCall
 
 _ORBITALS = "repulsion%shape(1)", "repulsion%shape(4)"  # of A and of B, in every kind
 _BLOCK_EXTENTS = {
