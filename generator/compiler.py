@@ -1,35 +1,43 @@
 """The pipeline: derive (SymPy) -> state (operations) -> lower (passes) -> print (a back end). build/ compiles it.
 
-An operation's body calls on the derivations as it is stated, and a printer has each piece of arithmetic lowered.
+An operation's body calls on the derivations as it is stated, which gives a driver. The passes below lower that for a
+target, and a back end prints the lowered drivers and their kernels.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from .backends import Backend
-from .backends.library import Library
-from .ir.builder import PlanView
-from .ir.lowering import count_operations
-from .operations.definition import Driver, Operation
-from .operations.tables import table_functions
+from .ir.analysis import with_callees
+from .ir.drivers import Driver
+from .ir.passes.arithmetic import count_operations, lower_arithmetic, lowered
+from .ir.passes.failures import lower_failures
+from .ir.passes.pieces import move_in_pieces
+from .ir.passes.radial import lower_radial
+from .ir.passes.target import Target
+from .ir.passes.transfers import lower_transfers
 
-
-def state(wanted: Iterable[tuple[Operation, PlanView]], tables: bool = True, precision: str = "double") -> Library:
-    """The drivers of operations for plans. A plan of a family that an operation does not serve is passed over."""
-    drivers = [operation.on(plan) for operation, plan in wanted if plan.family in operation.families]
-    return library_of(drivers, tables, precision)
-
-
-def library_of(drivers: Sequence[Driver], tables: bool, precision: str) -> Library:
-    return Library(drivers, table_functions() if tables and drivers else [], precision)
-
-
-def print_sources(library: Library, *backends: Backend) -> dict[str, str]:
-    return {name: text for backend in backends for name, text in backend.sources(library).items()}
+# Each takes a driver and a target, and gives a new driver.
+PASSES = (
+    lower_radial,  # ReadRadial becomes Read, or a call that reads the table
+    lower_transfers,  # Read and Write become Load and Store, with the convention's axes
+    move_in_pieces,  # a block's Load or Store becomes several, between the kernels of its pairs of shells
+    lower_failures,  # Require becomes Fail, or a recorded status
+    lower_arithmetic,  # Arithmetic becomes Assignment, by rounding, CSE and scheduling
+)
 
 
-def report(library: Library) -> str:
-    """The arithmetic in each kernel."""
-    rows = [(function.name, *counts) for function in library.kernels if any(counts := count_operations(function))]
-    rows.append(("total", sum(row[1] for row in rows), sum(row[2] for row in rows)))
+def lower(driver: Driver, target: Target) -> Driver:
+    """A stated driver after all passes, ready for a printer."""
+    for each_pass in PASSES:
+        driver = each_pass(driver, target)
+    return driver
+
+
+def report(drivers: Iterable[Driver]) -> str:
+    """A table of the arithmetic in each kernel that some stated drivers call."""
+    own = [driver.function for driver in drivers]
+    kernels = [function for function in with_callees(own) if function not in own]
+    rows = [(kernel.name, count_operations(kernel), count_operations(lowered(kernel))) for kernel in kernels]
+    rows = [(name, before, after) for name, before, after in rows if before or after]
+    rows.append(("total", sum(before for _, before, _ in rows), sum(after for _, _, after in rows)))
     header = f"{'additions and multiplications':<40}{'before CSE':>11}{'after CSE':>11}\n"
     return header + "".join(f"{name:<40}{before:>11}{after:>11}\n" for name, before, after in rows)

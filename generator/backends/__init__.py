@@ -1,11 +1,4 @@
-"""Back ends: each is a printer for one language, and its templates."""
+"""The back ends, one folder for each language. They know no particular operation.
 
-from typing import TYPE_CHECKING, Protocol
-
-if TYPE_CHECKING:
-    from .library import Library  # it loads SymPy, which the array back end must not
-
-
-class Backend(Protocol):
-    def sources(self, library: "Library") -> dict[str, str]:
-        """The text of each file, by name."""
+This file imports nothing, because the package runs the back end for arrays, which must load no SymPy.
+"""

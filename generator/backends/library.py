@@ -1,24 +1,26 @@
-"""What a back end is given: drivers, and all that they call."""
+"""What a back end is given: lowered drivers, and all that they call."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from ..ir.analysis import with_callees
-from ..ir.builder import PlanView
-from ..ir.nodes import Function
-from ..operations.definition import Driver, Operation
+from ..ir.drivers import Driver, PlanView
+from ..ir.nodes import Call, Function, Statement, walk
+from ..ir.ports import Signature
 
 
 @dataclass(frozen=True, eq=False)
 class Library:
+    """Lowered drivers that are compiled together, in "double" or in "float"."""
+
     drivers: Sequence[Driver]
-    table_functions: Sequence[Function]  # none if the library reads no tables
     precision: str = "double"
 
     @cached_property
-    def operations(self) -> list[Operation]:
-        return list(dict.fromkeys(driver.operation for driver in self.drivers))
+    def signatures(self) -> list[Signature]:
+        """The operations that the drivers are for, each once. They are numbered from 0."""
+        return list(dict.fromkeys(driver.signature for driver in self.drivers))
 
     @cached_property
     def fused(self) -> list[PlanView]:
@@ -27,6 +29,16 @@ class Library:
 
     @cached_property
     def kernels(self) -> list[Function]:
-        """All functions but the drivers' own, each before its callers."""
-        own = [driver.function for driver in self.drivers]
-        return [function for function in with_callees([*self.table_functions, *own]) if function not in own]
+        """All functions that the drivers call, each before its callers."""
+        calls = (statement for driver in self.drivers for statement in walk(driver.function.body))
+        return with_callees(statement.function for statement in calls if isinstance(statement, Call))
+
+    @cached_property
+    def statements(self) -> list[Statement]:
+        """Every statement of the drivers and the kernels, from which a back end sees what support they need."""
+        functions = [*self.kernels, *(driver.function for driver in self.drivers)]
+        return [statement for function in functions for statement in walk(function.body)]
+
+    def holds(self, *kinds: type) -> bool:
+        """Whether any statement is of one of these classes."""
+        return any(isinstance(statement, kinds) for statement in self.statements)

@@ -1,4 +1,4 @@
-"""Fills in templates. Each sees only the inputs that its caller names, and the filters here."""
+"""Jinja's set-up, and the filters that break long lines. A template sees only the inputs that its caller names."""
 
 import re
 import textwrap
@@ -12,35 +12,46 @@ import jinja2
 TEMPLATES = Path(__file__).resolve().parents[2] / "templates"
 COLUMNS = 120
 
+_GLUE = "\0"  # stands for a space at which no line may break
+_DEEPEST_CONTINUATION = 48
 
-def _fill(text: str, first: str, rest: str, width: int = COLUMNS) -> str:
+
+def _filled(text: str, first_indent: str, later_indent: str, width: int = COLUMNS) -> str:
     return textwrap.fill(
-        text, width, initial_indent=first, subsequent_indent=rest, break_long_words=False, break_on_hyphens=False
+        text,
+        width,
+        initial_indent=first_indent,
+        subsequent_indent=later_indent,
+        break_long_words=False,
+        break_on_hyphens=False,
     )
 
 
 def numbers(values: Iterable[Any], suffix: str = "", indent: int = 4) -> str:
-    """The inside of an initialiser. No item is broken."""
-    items = " ".join(f"{value}{suffix},".replace(" ", "\0") for value in values)
-    return _fill(items, " " * indent, " " * indent).replace("\0", " ")
+    """The lines inside an initialiser, with a suffix and a comma after each value. No value is broken."""
+    items = " ".join(f"{value}{suffix},".replace(" ", _GLUE) for value in values)
+    return _filled(items, " " * indent, " " * indent).replace(_GLUE, " ")
 
 
 def wrapped(code: str, indent: int = 0) -> str:
-    """A long statement, broken after commas and before the terms of a sum."""
-    if indent + len(code) <= COLUMNS - 4:
+    """A statement that starts at some indent, broken after commas and before the terms of a sum if it is too long."""
+    width = COLUMNS - 4
+    if indent + len(code) <= width:
         return code
     head = re.split(r"[({]| \+?= ", code)[0]
-    words = re.sub(r"(?<!,) (?![-+|&])", "\0", code)
-    return _fill(words, " " * indent, " " * (indent + min(len(head) + 1, 48)), COLUMNS - 4).lstrip().replace("\0", " ")
+    continuation = indent + min(len(head) + 1, _DEEPEST_CONTINUATION)
+    glued = re.sub(r"(?<!,) (?![-+|&])", _GLUE, code)
+    return _filled(glued, " " * indent, " " * continuation, width).lstrip().replace(_GLUE, " ")
 
 
 def comment(text: str) -> str:
-    return _fill(text, "/* ", " * ", COLUMNS - 3) + " */"
+    """A C comment of as many lines as the text needs."""
+    return _filled(text, "/* ", " * ", COLUMNS - 3) + " */"
 
 
 def _listed(text: str, label: str) -> str:
-    """Lines within a comment."""
-    return _fill(text, f" *   {label}", " *   " + " " * len(label))
+    """The lines of a labelled list within a C comment."""
+    return _filled(text, f" *   {label}", " *   " + " " * len(label))
 
 
 @cache
@@ -57,10 +68,12 @@ def _environment() -> jinja2.Environment:
 
 
 def render(template: str, **inputs: Any) -> str:
-    text, gap = _environment().get_template(f"{template}.j2").render(inputs), "\n" * (2 + template.endswith(".py"))
-    return re.sub(f"{gap}\n+", gap, text).strip("\n") + "\n"
+    """The text of a template, which is named without its `.j2`. Blank lines come singly, or in Python in twos."""
+    text = _environment().get_template(f"{template}.j2").render(inputs)
+    widest_gap = "\n\n\n" if template.endswith(".py") else "\n\n"
+    return re.sub(f"{widest_gap}\n+", widest_gap, text).strip("\n") + "\n"
 
 
 def plain_files(folder: str) -> dict[str, str]:
-    """The C in a folder of templates that does not vary."""
+    """The text of each C file in a folder of templates that does not vary, by name."""
     return {path.name: path.read_text(encoding="utf-8") for path in sorted((TEMPLATES / folder).glob("*.[ch]"))}

@@ -1,1 +1,4 @@
-"""The intermediate form, in which every value is a vector across bonds, and the passes over it."""
+"""The intermediate representation (IR), in which a function says what happens to one bond, and the passes over it.
+
+A back end may run such a function for one bond at a time, or for a bundle: one bond in each lane of a vector.
+"""

@@ -1,11 +1,15 @@
-"""What follows from functions without running them: which others they need, and how much memory."""
+"""What follows from functions without running them: what they call, what they read, and how much memory they need."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
 from functools import cache
+from typing import Any
 
 import sympy as sp
 
-from .nodes import Allocate, Call, EachPart, Field, Function, Loop, Size, Statement, is_known, walk
+from . import nodes
+from .nodes import Allocate, Call, Function, Statement, walk
+from .values import CURVES, RECORDS, TABLE, Array, AsReal, Element, Field, ItemField, Size, is_known
 
 
 def with_callees(functions: Iterable[Function]) -> list[Function]:
@@ -26,22 +30,72 @@ def with_callees(functions: Iterable[Function]) -> list[Function]:
     return list(found.values())
 
 
-@cache
-def follows_plan(function: Function) -> bool:
-    def follows(statement: Statement) -> bool:
-        if isinstance(statement, Loop):
-            return any(isinstance(each, Field) for each in sp.sympify(statement.stop).free_symbols)
-        return isinstance(statement, EachPart) or (isinstance(statement, Call) and follows_plan(statement.function))
+def mentions(statement: Statement) -> Iterator[sp.Symbol | Array]:
+    """The symbols and the arrays that a statement names, and those inside it, also within indices."""
+    if isinstance(statement, nodes.Assignment):
+        return _mentions([statement.target, statement.value])
+    return _mentions([getattr(statement, each.name) for each in fields(statement)])
 
-    return any(map(follows, walk(function.body)))
+
+def _mentions(thing: Any) -> Iterator[sp.Symbol | Array]:
+    match thing:
+        case Array():
+            yield thing
+            yield from _mentions(thing.offset)
+        case Element() | ItemField():
+            yield thing
+            yield from _mentions(thing.index)
+        case AsReal():
+            yield from _mentions(thing.size)
+        case sp.Symbol():
+            yield thing
+        case sp.Basic():
+            yield from _mentions(thing.args)
+        case list() | tuple():
+            for each in thing:
+                yield from _mentions(each)
+        case dict():
+            yield from _mentions(list(thing.values()))
+        case _ if isinstance(thing, Statement):
+            yield from mentions(thing)
+
+
+def arrays_in(statement: Statement) -> set[str]:
+    """The names of the arrays that a statement reads or writes."""
+    named = list(mentions(statement))
+    whole = {each.name for each in named if isinstance(each, Array)}
+    return whole | {each.array for each in named if isinstance(each, Element)}
+
+
+@cache
+def records_of(function: Function) -> tuple[str, ...]:
+    """The records that a kernel or its callees read, which a printer must pass to it."""
+    owners: set[str] = set()
+    for statement in function.body:
+        owners |= {each.name.partition(".")[0] for each in mentions(statement) if isinstance(each, Field | Array)}
+    for statement in walk(function.body):
+        match statement:
+            case Call():
+                owners.update(records_of(statement.function))
+            case nodes.EachItem():
+                owners.add(statement.record)
+            case nodes.Gather() | nodes.SharedGather():
+                owners.add(TABLE)
+            case nodes.Scatter():
+                owners.add(CURVES)
+    return tuple(record for record in RECORDS if record in owners)
+
+
+def allocations(function: Function) -> list[Allocate]:
+    """The function's own arrays."""
+    return [statement for statement in walk(function.body) if isinstance(statement, Allocate)]
 
 
 def in_workspace(function: Function, largest_local: float) -> list[Allocate]:
-    """The arrays that are not local variables: those whose size only a plan knows, and those that are too large."""
-    allocations = (statement for statement in walk(function.body) if isinstance(statement, Allocate))
-    return [each for each in allocations if not is_known(each.array.size) or each.array.size > largest_local]
+    """The arrays that cannot be local variables: those whose size only a plan knows, and those that are too large."""
+    return [each for each in allocations(function) if not is_known(each.array.size) or each.array.size > largest_local]
 
 
-def scratch_size(allocations: Iterable[Allocate], padding: Size) -> Size:
-    """The values that the arrays take together. One that is loaded gets `padding` more."""
-    return sum(each.array.size + padding * each.is_loaded for each in allocations)
+def scratch_size(arrays: Iterable[Allocate], padding: Size) -> Size:
+    """The count of values that the arrays take together, where a padded one takes `padding` more."""
+    return sum(each.array.size + (padding if each.is_padded else 0) for each in arrays)

@@ -1,261 +1,310 @@
-"""The nodes. Arithmetic is SymPy expressions of the symbols here, and so are sizes and indices that are not known."""
+"""The statements of the IR, and its functions.
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cache
+An operation is stated with `Arithmetic`, `Read`, `ReadRadial`, `Write` and `Require`, among others. The passes replace
+those five, so a printer sees only the statements that `Lowered` lists.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import sympy as sp
 
-from ..layouts.plan import PartKind
+from .ports import Port, Status
+from .values import Array, Index, Size
 
-Size = Any  # an int, or an expression of indices and fields
-
-
-class Index(sp.Symbol):
-    """A whole number that is the same for all bonds: a loop's counter, or a parameter."""
+Block = list["Statement"]
+Role = Hashable  # what an array holds, by which a pass finds it; see operations/roles.py
 
 
-class Field(sp.Symbol):
-    """A number of the plan or of one of its parts, named as in `plan.degree` or `term.factor`."""
-
-
-class PartField(Field):
-    """A number of the part at an index of one of the plan's lists."""
-
-    part_kind: PartKind
-    index: Size
-    field: str
-
-    @classmethod
-    def of(cls, kind: PartKind, index: Size, field: str) -> "PartField":
-        symbol = cls(f"{kind.name}s[{index}].{field}")
-        symbol.part_kind, symbol.index, symbol.field = kind, index, field
-        return symbol
-
-
-class Constant(sp.Symbol):
-    """A number, named by its decimal digits. As a symbol, SymPy will not multiply it into a sum."""
-
-
-class AsReal(sp.Symbol):
-    """An index, or a comparison of two, as a value."""
-
-    whole: sp.Basic
-
-    @classmethod
-    def of(cls, whole: sp.Basic) -> "AsReal":
-        symbol = cls(f"real({whole})")
-        symbol.whole = whole
-        return symbol
-
-
-class Sign(sp.Symbol):
-    """-1 where a value is negative, and 1 elsewhere."""
-
-    value: sp.Symbol
-
-    @classmethod
-    def of(cls, value: sp.Symbol) -> "Sign":
-        symbol = cls(f"sign({value})")
-        symbol.value = value
-        return symbol
-
-
-class Element(sp.Symbol):
-    array: str
-    index: Size
-
-    @classmethod
-    @cache
-    def of(cls, array: str, index: Size) -> "Element":
-        symbol = cls(f"{array}[{index}]")
-        symbol.array, symbol.index = array, index
-        return symbol
-
-
-# The start of a sum. A compiler may drop an addition of -0, but not one of +0.
-EMPTY_SUM = Constant("-0.0")
-
-
-def is_known(*sizes: Size) -> bool:
-    return all(isinstance(size, int | sp.Integer) for size in sizes)
-
-
-@dataclass(frozen=True)
-class Array:
-    """`size` values, from `offset` on in the array or the parameter `name`."""
-
-    name: str
-    size: Size
-    offset: Size = 0
-
-    def __getitem__(self, index: Any) -> Any:
-        """An `Element`, or for a slice an `Array`."""
-        if isinstance(index, slice):
-            start, stop = index.start or 0, self.size if index.stop is None else index.stop
-            self._check(start, stop)
-            return Array(self.name, stop - start, self.offset + start)
-        self._check(index, index + 1)
-        return Element.of(self.name, self.offset + index)
-
-    def part(self, number: Size, size: Size) -> "Array":
-        """One of the stretches of `size` values that follow one another."""
-        self._check(number * size, (number + 1) * size)
-        return Array(self.name, size, self.offset + number * size)
-
-    def __iter__(self) -> Iterator[Element]:
-        return (self[index] for index in range(self.size))
-
-    def _check(self, start: Size, stop: Size) -> None:
-        if is_known(start, stop, self.size) and not 0 <= start <= stop <= self.size:
-            raise IndexError(f"{start} to {stop} is outside {self.name}, which holds {self.size}")
-
-
-ANY_SIZE = Index("any_size")  # of an array that is reached through a list of slots
-FIBERS = Array("plan.fibers", ANY_SIZE)
-
-
-class Parameter(NamedTuple):
-    name: str
-    role: Literal["value", "index", "slots", "reads", "writes"]
-    size: Size = None  # of an array
-
-
-class Port(NamedTuple):
-    """An input or an output of an operation, with one row for each bond."""
-
-    name: str
-    shape: tuple[str, ...]  # see the axes in layouts/plan.py
-    label: str = ""  # for errors, if not the name
-    single: str = ""  # in a call for one bond, if not the name
-    is_radial: bool = False  # a table may stand for it
-    is_optional: bool = False
+# ---- Arithmetic and control ----
 
 
 class Assignment(NamedTuple):
+    """A value that goes to a target: an `Element`, or with "define" a new name that never changes."""
+
     target: sp.Symbol
     value: sp.Expr
-    action: Literal["assign", "add", "define"] = "assign"  # the last makes a new local value
+    action: Literal["assign", "add", "define"] = "assign"
 
 
 @dataclass(frozen=True)
 class Arithmetic:
-    """Assignments that all see the values from before the first. Lowering puts them in an order."""
+    """Exact assignments that all see the values from before the first."""
 
     assignments: Sequence[Assignment]
 
 
 @dataclass(frozen=True)
 class Allocate:
+    """A new array, whose values are undefined. It lasts to the end of the block that this stands in."""
+
     array: Array
-    is_loaded: bool = False  # a load may write past the end, up to a whole vector's worth
+    is_padded: bool = False  # a `Load` or a `Gather` fills it, and may write up to a vector's width past its end
+    role: Role = None
 
 
 @dataclass(frozen=True)
 class Call:
+    """A call of a kernel, with one argument for each of its parameters."""
+
     function: "Function"
     arguments: Sequence[Any]
 
 
 @dataclass(frozen=True)
 class Loop:
+    """The body, once for each index from `start` up to `stop`, which is left out."""
+
     index: Index
     start: Size
     stop: Size
-    unroll: int
-    body: list["Statement"]
+    unroll: int  # how often it pays to unroll it; a back end may ignore this
+    body: Block
 
 
 @dataclass(frozen=True)
-class EachPart:
-    """A loop over one of the plan's lists. The fields of the current part are named for the kind."""
+class EachItem:
+    """The body, once for each item of one of a record's lists. It finds the item's numbers as `Field`s of `item`."""
 
-    kind: PartKind
-    body: list["Statement"]
+    record: str
+    item: str
+    body: Block
 
 
 @dataclass(frozen=True)
 class When:
-    condition: sp.Basic | Port  # a port stands for its being given
-    body: list["Statement"]
+    """A branch that all bonds take alike: on a size that is not 0, or on whether the caller gave a port."""
+
+    condition: sp.Basic | Port
+    body: Block
+    otherwise: Block = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class WhenAny:
+    """A branch on whether a condition holds for any bond of the bundle.
+
+    It only saves work. A bond for which the condition fails must get the same values from either block.
+    """
+
+    condition: sp.Expr
+    body: Block
+    otherwise: Block = field(default_factory=list)
+    is_rare: bool = False
 
 
 @dataclass(frozen=True)
 class Choose:
-    selector: sp.Expr
-    cases: Mapping[int, list["Statement"]]
+    """The one of several blocks whose number a size gives."""
+
+    selector: Size
+    cases: Mapping[int, Block]
 
 
-class Bond(NamedTuple):
-    u: Array  # the direction
-    length: sp.Symbol
-    inverse: sp.Symbol
+# ---- The table's rows ----
 
 
 @dataclass(frozen=True)
-class ReadBond:
-    """Defines a bond from its vector, and fails if that is zero or not finite."""
+class TableRows:
+    """The rows of the record `table` from floor(`first`) on, with several weighted sums of them.
 
-    port: Port
-    bond: Bond
+    Rows lie `stride` numbers apart. `weights[k]` has a weight for each row, and `sums[k]` a value for each column.
+    """
+
+    first: sp.Expr
+    stride: Size
+    weights: Sequence[Array]
+    sums: Sequence[Array]
+
+
+@dataclass(frozen=True)
+class Gather(TableRows):
+    """sums[k][i] = sum over j of weights[k][j] * table[first + j, i]."""
+
+
+@dataclass(frozen=True)
+class Scatter(TableRows):
+    """The transpose of `Gather`: gradient[first + j, i] += sum over k of weights[k][j] * sums[k][i].
+
+    `gradient` belongs to the record `curves`, and has the table's shape. Only the bonds that meet `where` add to it.
+    """
+
+    where: sp.Expr
+
+
+@dataclass(frozen=True)
+class SharedGather(TableRows):
+    """A gather that adds, from fixed combinations of rows that are the same for all bonds. `first` is a size.
+
+    sums[k][i] += sum over c of weights[k][c] * (sum over j of combinations[c][j] * table[first + j, i]).
+    The inner sums come first, so that their rounding errors are the same for all bonds, and the result is smooth.
+    """
+
+    combinations: Sequence[Sequence[sp.Expr]]
+
+
+# ---- Ports, as an operation states them ----
 
 
 @dataclass(frozen=True)
 class Read:
+    """Fills an array with one section of a port's row, in the kernels' own axes. A block comes as a tile."""
+
     port: Port
     array: Array
-    is_added: bool = False  # several elements of a block may share a slot
-
-
-@dataclass(frozen=True)
-class ReadRadial:
-    """The integrals and their derivatives: from the ports, or from the table at a distance."""
-
-    ports: Sequence[Port]
-    arrays: Sequence[Array]
-    distance: sp.Symbol
+    axes: Sequence[Size] = ()  # the section's index along each of the port's leading axes
+    adds: bool = False  # to the array, as several elements of a block may share a slot
 
 
 @dataclass(frozen=True)
 class Write:
+    """The reverse of `Read`."""
+
     port: Port
     array: Array
-    axes: Sequence[Size] = ()  # the index along each Cartesian axis that comes before a block
+    axes: Sequence[Size] = ()
+
+
+@dataclass(frozen=True)
+class ReadRadial:
+    """Fills arrays with the integrals and their derivatives: from the ports, or from the table at a distance."""
+
+    ports: Sequence[Port]  # none if there must be a table
+    arrays: Sequence[Array]
+    distance: sp.Expr
 
 
 @dataclass(frozen=True)
 class Require:
-    """Fails with the status at the first bond for which a value is not as the test says."""
+    """A condition that each bond must meet, or it fails with the status."""
 
-    test: Literal["finite", "moderate", "negligible", "not_negative"]
-    arrays: Sequence[Array]
-    status: str
+    condition: sp.Expr
+    status: Status
 
 
-Statement = (
-    Arithmetic | Allocate | Call | Loop | EachPart | When | Choose | ReadBond | Read | ReadRadial | Write | Require
-)
+# ---- Ports, as a printer sees them ----
+
+
+class Placement(NamedTuple):
+    """Where a block lies in a tile: element i is `signs[i]` times the value at `slots[i]`."""
+
+    slots: tuple[int, ...]
+    signs: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """A copy between an array and one section of a port's row, which holds `length` numbers.
+
+    `placement` says where they lie in the array: "in order", or "by plan" as the slots and signs of the plan say, or
+    as a `Placement` says. With the last, `piece` may list the only numbers to copy.
+    """
+
+    port: Port
+    array: Array
+    section: Size
+    length: Size
+    placement: Literal["in order", "by plan"] | Placement
+    adds: bool = False  # to what the destination holds
+    piece: Sequence[int] | None = None
+
+
+@dataclass(frozen=True)
+class Load(Transfer):
+    """A transfer from an input."""
+
+
+@dataclass(frozen=True)
+class Store(Transfer):
+    """A transfer to an output. The slots of a piece keep their values until the section's last piece is stored."""
+
+
+@dataclass(frozen=True)
+class WhenPlaced:
+    """A branch on whether the plan has a placement. Both blocks do the same, so `otherwise` is always right."""
+
+    placement: Placement
+    body: Block
+    otherwise: Block
+
+
+@dataclass(frozen=True)
+class Fail:
+    """Ends the call with the status if the condition holds for a bond. A bulk call also reports the first such."""
+
+    condition: sp.Expr
+    status: Status
+
+
+Control = Loop | EachItem | When | WhenAny | WhenPlaced | Choose
+Lowered = Assignment | Allocate | Call | Control | Gather | Scatter | SharedGather | Load | Store | Fail
+Statement = Lowered | Arithmetic | Read | Write | ReadRadial | Require
+
+
+class Parameter(NamedTuple):
+    """A kernel's parameter: a value, a flag, a size ("index"), a list of sizes ("slots"), or an array of values.
+
+    An array that a kernel "writes" may be read by it too.
+    """
+
+    name: str
+    kind: Literal["value", "flag", "index", "slots", "reads", "writes"]
+    size: Size = None  # of a list or an array
+    role: Role = None
 
 
 @dataclass(eq=False)
 class Function:
+    """A kernel, which takes parameters; or a driver's body, which reads and writes ports instead."""
+
     name: str
     summary: str
     inlined: bool = True  # false where a call costs nothing, and inlining costs compile time
     parameters: list[Parameter] = field(default_factory=list)
-    body: list[Statement] = field(default_factory=list)
+    body: Block = field(default_factory=list)
+
+    def parameter_for(self, role: Role) -> Parameter:
+        """The one parameter that has a role."""
+        found = [parameter for parameter in self.parameters if parameter.role == role]
+        if len(found) != 1:
+            raise ValueError(f"{self.name} has {len(found)} parameters with the role {role}; expected one")
+        return found[0]
 
 
-def bodies_of(statement: Statement) -> list[list[Statement]]:
-    if isinstance(statement, Choose):
-        return list(statement.cases.values())
-    return [statement.body] if isinstance(statement, Loop | EachPart | When) else []
+def blocks_in(statement: Statement) -> list[Block]:
+    """The blocks that stand directly inside a statement."""
+    match statement:
+        case Choose():
+            return list(statement.cases.values())
+        case When() | WhenAny() | WhenPlaced():
+            return [statement.body, statement.otherwise]
+        case Loop() | EachItem():
+            return [statement.body]
+    return []
 
 
-def walk(body: Sequence[Statement]) -> Iterator[Statement]:
-    """Each statement, and then those inside it."""
-    for statement in body:
+def with_blocks(statement: Statement, change: Callable[[Block], Block]) -> Statement:
+    """A copy of a statement in which each block directly inside it is changed."""
+    match statement:
+        case Choose():
+            return replace(statement, cases={number: change(case) for number, case in statement.cases.items()})
+        case When() | WhenAny() | WhenPlaced():
+            return replace(statement, body=change(statement.body), otherwise=change(statement.otherwise))
+        case Loop() | EachItem():
+            return replace(statement, body=change(statement.body))
+    return statement
+
+
+def walk(block: Iterable[Statement]) -> Iterator[Statement]:
+    """Each statement of a block, and after each those inside it."""
+    for statement in block:
         yield statement
-        for inner in bodies_of(statement):
+        for inner in blocks_in(statement):
             yield from walk(inner)
+
+
+def rewritten(block: Block, rule: Callable[[Statement], Iterable[Statement]]) -> Block:
+    """A copy of a block in which each statement, at any depth, gives way to those that the rule makes of it."""
+    statements = (with_blocks(statement, lambda inner: rewritten(inner, rule)) for statement in block)
+    return [new for statement in statements for new in rule(statement)]

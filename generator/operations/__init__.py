@@ -1,4 +1,4 @@
-"""The operations. Importing a module here registers those that it defines."""
+"""The operations, and the kernels that they call. Importing a module here registers the operations that it defines."""
 
 from . import adjoints, blocks, fock, harmonics, rotations, sets, tables
 from .definition import OPERATIONS

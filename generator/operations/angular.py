@@ -1,4 +1,7 @@
-"""The harmonics of a bond's direction, and their derivatives. Y[l*l + l + m] is that of degree l and order m."""
+"""The harmonics of a bond's direction, and their derivatives. Y[l*l + l + m] is that of degree l and order m.
+
+A solid harmonic is r^l times a harmonic. It is a polynomial, so its derivatives are harmonics of the degree below.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -7,12 +10,22 @@ import sympy as sp
 
 from ..derive import blocks, harmonics
 from ..derive.harmonics import orders
-from ..ir.builder import Builder, PlanView
-from ..ir.nodes import EMPTY_SUM, Array, AsReal, Bond, Function, Size
-from ..ir.transposition import transposed
+from ..ir.builder import Builder
+from ..ir.drivers import PlanView
+from ..ir.nodes import Function
+from ..ir.passes.transposition import transposed
+from ..ir.values import EMPTY_SUM, Array, AsReal, Size
+from .bond import Bond
+from .roles import Role
 
 INLINED_LMAX = 3  # what shells up to this l need is inlined
 _INLINED_DEGREE = 2 * INLINED_LMAX
+
+# The parameters of the chain rule, for a first and for a second derivative.
+_DOT_NAMES = {1: ("u_p",), 2: ("u_p", "u_q", "p_q")}
+_SOLID_NAMES = {1: ("Y", "Y_p"), 2: ("Y", "Y_p", "Y_q", "Y_pq")}
+
+Derivatives = Callable[[Size], Array]  # gives those of all solid harmonics along the axis 0, 1 or 2
 
 
 def count_to(degree: Size) -> Size:
@@ -20,11 +33,13 @@ def count_to(degree: Size) -> Size:
     return (degree + 1) ** 2
 
 
-def of_degree(name: str, l: int, summary: str) -> Builder:
+def builder_for_degree(name: str, l: int, summary: str) -> Builder:
+    """The builder of a kernel for the harmonics of one degree."""
     return Builder(f"{name}_{l}", summary, inlined=l <= _INLINED_DEGREE)
 
 
 def each_degree(f: Builder, degree: Size, limit: int) -> Iterator[int]:
+    """The degrees from 1 to `limit`. What is stated for each runs only if `degree` reaches it."""
     for l in range(1, limit + 1):
         with f.when(degree >= l):
             yield l
@@ -32,13 +47,18 @@ def each_degree(f: Builder, degree: Size, limit: int) -> Iterator[int]:
 
 @cache
 def harmonics_of_degree(l: int, orthonormal: bool) -> Function:
+    """The kernel (u, Y) that appends degree l to the harmonics below it."""
     name, norm = ("spherical", "orthonormal") if orthonormal else ("racah", "in Racah's norm")
-    f = of_degree(name, l, f"The harmonics of degree {l}, {norm}, from the lower ones.")
-    u, values = list(f.reads("u", 3)), f.writes("Y", count_to(l))
-    scale = harmonics.orthonormal_factor if orthonormal else lambda _: sp.S.One
+    f = builder_for_degree(name, l, f"The harmonics of degree {l}, {norm}, from the lower ones.")
+    u = list(f.reads("u", 3, Role.DIRECTION))
+    values = f.writes("Y", count_to(l), Role.HARMONICS)
+
+    def scale(degree: int) -> sp.Expr:
+        return harmonics.orthonormal_factor(degree) if orthonormal else sp.S.One
 
     def lower(degree: int, m: int) -> sp.Expr:
-        return scale(l) * (values[degree * degree + degree + m] / scale(degree) if degree else 1)
+        in_racahs_norm = values[degree * degree + degree + m] / scale(degree) if degree else 1
+        return scale(l) * in_racahs_norm
 
     f.assign({values[l * l + l + m]: harmonics.recurrence(l, m, u, lower) for m in orders(l)})
     return f.function
@@ -56,22 +76,27 @@ def _all_harmonics(limit: int, orthonormal: bool) -> Function:
 
 
 def harmonics_of(f: Builder, plan: PlanView, bond: Bond, orthonormal: bool = False) -> Array:
+    """A new array with the bond's harmonics up to the plan's degree: in Racah's norm, unless they are `orthonormal`."""
     values = f.array("Y", count_to(plan["degree"]))
     f.call(_all_harmonics(plan.limits["degree"], orthonormal), plan["degree"], bond.u, values)
     return values
 
 
-def _slopes(axis: int, l: int, m: int, values: Array) -> list[sp.Expr]:
-    return [factor * values[l * l - l + a] for a, factor in harmonics.derivative(axis, l, m).items()]
+def _derivative_terms(axis: int, l: int, m: int, values: Array) -> list[sp.Expr]:
+    """The terms of a solid harmonic's derivative along an axis, in the values of the degree below."""
+    return [factor * values[l * l - l + lower_m] for lower_m, factor in harmonics.derivative(axis, l, m).items()]
 
 
 @cache
 def _derivatives_of_degree(l: int) -> Function:
-    f = of_degree("differentiate", l, f"The derivatives of the solid harmonics of degree {l}, from degree {l - 1}.")
+    summary = f"The derivatives of the solid harmonics of degree {l}, from degree {l - 1}."
+    f = builder_for_degree("differentiate", l, summary)
     values = f.reads("Y", count_to(l - 1))
     outputs = [f.writes(f"by_{axis}", count_to(l)) for axis in "xyz"]
     f.assign(
-        (outputs[axis][l * l + l + m], sp.Add(*_slopes(axis, l, m, values))) for m in orders(l) for axis in range(3)
+        (outputs[axis][l * l + l + m], sp.Add(*_derivative_terms(axis, l, m, values)))
+        for m in orders(l)
+        for axis in range(3)
     )
     return f.function
 
@@ -88,64 +113,71 @@ def _all_derivatives(limit: int) -> Function:
     return f.function
 
 
-def derivatives_of(f: Builder, plan: PlanView, values: Array, name: str) -> Callable[[Size], Array]:
-    """Returns a function that gives the derivatives along an axis."""
+def derivatives_of(f: Builder, plan: PlanView, values: Array, name: str) -> Derivatives:
+    """The derivatives of the solid harmonics along each axis. Given first derivatives, it gives second ones."""
     array = f.array(name, 3 * values.size)
-    parts = (array.part(axis, values.size) for axis in range(3))
-    f.call(_all_derivatives(plan.limits["degree"]), plan["degree"], values, *parts)
-    return lambda axis: array.part(axis, values.size)
+
+    def along(axis: Size) -> Array:
+        return array.section(axis, values.size)
+
+    f.call(_all_derivatives(plan.limits["degree"]), plan["degree"], values, along(0), along(1), along(2))
+    return along
 
 
 @cache
 def _chain_rule(order: int) -> Function:
-    directions = "pq"[:order]
-    f = Builder(
-        f"chain_rule_{order}",
-        f"What multiplies each radial derivative when w(r) Y(u) is differentiated along {' and '.join(directions)}.",
-    )
+    directions = " and ".join("pq"[:order])
+    summary = f"What multiplies each radial derivative when w(r) Y(u) is differentiated along {directions}."
+    f = Builder(f"chain_rule_{order}", summary)
     degree = f.value("degree")
-    along = [f.value(f"u_{direction}") for direction in directions]
-    between = f.value("p_q") if order == 2 else sp.S.Zero
-    solid = [f.value(name) for name in ("Y", "Y_p", "Y_q", "Y_pq")[: 2**order]]
-    values = blocks.chain_rule(degree, solid, along, between)
+    dots = [f.value(name) for name in _DOT_NAMES[order]]
+    solid = [f.value(name) for name in _SOLID_NAMES[order]]
+    values = blocks.chain_rule(degree, solid, dots[:order], *dots[order:])
     f.assign({f.writes(f"A{k}", 1)[0]: value for k, value in enumerate(values)})
     return f.function
 
 
 @cache
 def _all_factors(order: int) -> Function:
-    f = Builder(f"angular_factors_{order}", f"chain_rule_{order} for all harmonics.", inlined=order == 1)
+    is_first = order == 1  # first derivatives are worth inlining and unrolling
+    f = Builder(f"angular_factors_{order}", f"chain_rule_{order} for all harmonics.", inlined=is_first)
     degree = f.index("degree")
-    shared = [f.value(name) for name in ("u_p", "u_q", "p_q")[: 2 * order - 1]]
-    solid = [f.reads(name, count_to(degree)) for name in ("Y", "Y_p", "Y_q", "Y_pq")[: 2**order]]
+    dots = [f.value(name) for name in _DOT_NAMES[order]]
+    solid = [f.reads(name, count_to(degree)) for name in _SOLID_NAMES[order]]
     factors = [f.writes(f"A{k}", count_to(degree)) for k in range(order + 1)]
     with (
-        f.loop("l", degree + 1, unroll=3 * (order == 1)) as l,
-        f.loop("i", count_to(l), start=l * l, unroll=5 * (order == 1)) as i,
+        f.loop("l", degree + 1, unroll=3 if is_first else 0) as l,
+        f.loop("i", count_to(l), start=l * l, unroll=5 if is_first else 0) as i,
     ):
-        f.call(_chain_rule(order), AsReal.of(l), *shared, *(each[i] for each in solid), *(each[i:] for each in factors))
+        f.call(_chain_rule(order), AsReal.of(l), *dots, *(each[i] for each in solid), *(each[i:] for each in factors))
     return f.function
 
 
-def angular_factors(f: Builder, plan: PlanView, name: str, shared: list[sp.Expr], solid: list[Array]) -> list[Array]:
-    """For a first or a second derivative: what takes the harmonics' place beside each radial derivative.
+def angular_factors(f: Builder, plan: PlanView, name: str, dots: list[sp.Expr], solid: list[Array]) -> list[Array]:
+    """New arrays that take the harmonics' place in a derivative of a block: one for each derivative of the integrals.
 
-    `shared` is u.p, or u.p, u.q and p.q. `solid` are the solid harmonics and their derivatives along p, q and both.
+    For a derivative along p, `dots` is [u.p], and `solid` is the solid harmonics and their derivatives along p.
+    Along p and q, `dots` is [u.p, u.q, p.q], and `solid` also has the derivatives along q, and along both.
     """
     order = len(solid) // 2
     factors = [f.array(f"{name}{k}", solid[0].size) for k in range(order + 1)]
-    f.call(_all_factors(order), plan["degree"], *shared, *solid, *factors)
+    f.call(_all_factors(order), plan["degree"], *dots, *solid, *factors)
     return factors
 
 
 @cache
 def _gradient_of_degree(l: int) -> Function:
-    f = of_degree("along", l, f"The derivative of the solid harmonics of degree {l} along p.")
-    p, values, out = f.reads("p", 3), f.reads("Y", count_to(l - 1)), f.writes("C", count_to(l))
-    for_order = {m: [p[axis] * term for axis in range(3) for term in _slopes(axis, l, m, values)] for m in orders(l)}
-    f.assign({out[l * l + l + m]: sp.Add(*terms) for m, terms in for_order.items()})
+    """The transpose of the derivative along a direction p."""
+    f = builder_for_degree("along", l, f"The derivative of the solid harmonics of degree {l} along p.")
+    p, values = f.reads("p", 3, Role.DIRECTION), f.reads("Y", count_to(l - 1))
+    out = f.writes("C", count_to(l), Role.COEFFICIENTS)
+
+    def along_p(m: int) -> sp.Expr:
+        return sp.Add(*(p[axis] * term for axis in range(3) for term in _derivative_terms(axis, l, m, values)))
+
+    f.assign({out[l * l + l + m]: along_p(m) for m in orders(l)})
     summary = f"Adds to p the gradient of the solid harmonics of degree {l}, summed with the coefficients C."
-    return transposed(f.function, f"add_gradient_{l}", summary, "p", "C", adding=True)
+    return transposed(f.function, f"add_gradient_{l}", summary, Role.DIRECTION, Role.COEFFICIENTS, adding=True)
 
 
 @cache
@@ -164,6 +196,10 @@ def _force(limit: int) -> Function:
 
 
 def force_of(f: Builder, plan: PlanView, bond: Bond, values: Array, coefficients: Array, rate: sp.Expr) -> Array:
+    """A new array (3) with the gradient of sum(coefficients * values) by the bond vector.
+
+    `values` are the harmonics, and `rate` is the derivative of that sum by the length, which the coefficients cause.
+    """
     force = f.array("F", 3)
     f.call(_force(plan.limits["degree"]), plan["degree"], bond.u, bond.inverse, rate, values, coefficients, force)
     return force

@@ -5,65 +5,78 @@ Its number, its row lengths, Python's checks, its C and Fortran signatures and i
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import prod
-from typing import Any, NamedTuple
+from itertools import count
 
 import sympy as sp
 
 from ..ir import nodes
-from ..ir.builder import Builder, PlanView
-from ..ir.nodes import Array, Bond, Function, Port, Size
+from ..ir.builder import Builder
+from ..ir.drivers import Driver, PlanView
+from ..ir.nodes import Function
+from ..ir.ports import Port, Signature, Status
+from ..ir.values import Array, Equal, Size
 from ..layouts.plan import BLOCK, INTEGRALS, TENSORS, XYZ
+from .bond import Bond, measured
+from .interpolation import RADIAL_NAMES
 
-VECTORS = Port("vectors", (XYZ,), "bond vectors", "vector")
+VECTORS = Port("vectors", (XYZ,), label="bond vectors", singular="vector")
 WEIGHTS = Port("weights", (BLOCK,))
 RADIAL = tuple(Port(name, (INTEGRALS,), is_radial=True) for name in ("integrals", "slopes", "curvatures"))
-
-_RADIAL_ARRAYS = ("V", "dV", "ddV")
-_ANY_PLAN = PlanView("", "", {})
-
-
-def row_length(port: Port, plan: PlanView = _ANY_PLAN, block: str = "size") -> Size:
-    """The numbers that a port holds for one bond."""
-    return prod({XYZ: 3, INTEGRALS: plan["integrals"], BLOCK: plan[block]}[axis] for axis in port.shape)
+RESULT = Port("blocks", (BLOCK,), singular="block")
+FORCES = Port("forces", (XYZ,), singular="force")
 
 
 class Body(Builder):
-    """A builder that can also read, write and fail."""
+    """The builder of a driver's function, which can also read, write and fail."""
 
     def __init__(self, name: str, summary: str, plan: PlanView, inputs: Sequence[Port]) -> None:
         super().__init__(name, summary, inlined=False)
         self.plan, self.inputs = plan, inputs
+        self._checks = count(1)
 
     def bond(self) -> Bond:
-        bond = Bond(self.array("u", 3), sp.Symbol("r"), sp.Symbol("inverse_r"))
-        self.emit(nodes.ReadBond(VECTORS, bond))
-        return bond
+        """The measured bond of the port `VECTORS`."""
+        return measured(self, self.read(VECTORS, "bond"))
 
-    def read(self, port: Port, name: str) -> Array:
-        """A block comes as the plan's tile, where elements that symmetry makes equal have been added up."""
-        is_block = BLOCK in port.shape
-        array = self.array(name, row_length(port, self.plan, block="tile"), is_loaded=not is_block)
-        if is_added := is_block and self.plan.family == TENSORS:
+    def read(self, port: Port, name: str, *axes: Size) -> Array:
+        """A new array with one section of a port's row, which `axes` pick.
+
+        A block comes as the plan's tile, where elements that symmetry makes equal have been added up.
+        """
+        is_block = port.last_axis == BLOCK
+        size = self.plan["tile"] if is_block else self.plan.section_length(port)
+        array = self.array(name, size, is_padded=not is_block)
+        shares_slots = is_block and self.plan.family == TENSORS
+        if shares_slots:
             self.fill(array, 0)
-        self.emit(nodes.Read(port, array, is_added))
+        self.emit(nodes.Read(port, array, axes, adds=shares_slots))
         return array
 
-    def radial(self, order: int, distance: sp.Symbol, ports: Sequence[Port] = RADIAL) -> list[Array]:
-        """The integrals and `order` derivatives, from a table if the caller gives one."""
-        arrays = [self.array(name, self.plan["integrals"], is_loaded=True) for name in _RADIAL_ARRAYS[: order + 1]]
+    def radial(self, order: int, distance: sp.Expr, ports: Sequence[Port] = RADIAL) -> list[Array]:
+        """New arrays with the integrals and `order` derivatives: from their ports, or from a table if there is one."""
+        arrays = [self.array(name, self.plan["integrals"], is_padded=True) for name in RADIAL_NAMES[: order + 1]]
         self.emit(nodes.ReadRadial(ports[: order + 1], arrays, distance))
         return arrays
 
     def write(self, port: Port, array: Array, *axes: Size) -> None:
+        """Fills one section of a port's row, which `axes` pick. A block is given as the plan's tile."""
         self.emit(nodes.Write(port, array, axes))
 
-    def require(self, test: Any, *arrays: Array, status: str = "NOT_FINITE") -> None:
-        self.emit(nodes.Require(test, arrays, status))
+    def require(self, check: Function, *arrays: Array, status: Status = Status.NOT_FINITE) -> None:
+        """Fails at a bond whose arrays do not pass a kernel of checks.py."""
+        flaw = self.empty_sums(f"flaw{next(self._checks)}", 1)
+        for array in arrays:
+            self.call(check, array.size, array, flaw)
+        self.emit(nodes.Require(Equal(flaw[0], 0), status))
+
+
+Definition = Callable[[Body, PlanView], None]
 
 
 @dataclass(frozen=True, eq=False)
 class Operation:
+    """Something that a user can call, for the plans of some families."""
+
     name: str
     summary: str
     families: tuple[str, ...]
@@ -72,20 +85,13 @@ class Operation:
     is_fused: bool  # whether the extension's common bases get drivers of their own
     in_float: bool  # whether the extension has it in single precision too
     only_exported: bool  # Python has no use for it
-    define: Callable[[Body, PlanView], None]
+    define: Definition
 
-    def on(self, plan: PlanView) -> "Driver":
+    def on(self, plan: PlanView) -> Driver:
+        """The operation's driver for the plans of a view, as it is stated."""
         body = Body(f"run_{self.name}_{plan.name}", self.summary, plan, self.inputs)
         self.define(body, plan)
-        return Driver(self, plan, body.function)
-
-
-class Driver(NamedTuple):
-    """An operation for some plans. A back end prints the loop over bonds around its function."""
-
-    operation: Operation
-    plan: PlanView
-    function: Function
+        return Driver(Signature(self.name, self.inputs, self.outputs), plan, body.function)
 
 
 OPERATIONS: list[Operation] = []
@@ -99,15 +105,14 @@ def operation(
     fused: bool = False,
     in_float: bool = False,
     only_exported: bool = False,
-) -> Callable[[Callable[[Body, PlanView], None]], Operation]:
-    """Defines an operation by its body, which gives it its name and its summary."""
+) -> Callable[[Definition], Operation]:
+    """A decorator that makes an operation of a body, and registers it. The docstring's first line is its summary."""
 
-    def register(define: Callable[[Body, PlanView], None]) -> Operation:
+    def register(define: Definition) -> Operation:
         summary = (define.__doc__ or "").partition("\n")[0]
         ports = tuple(inputs), tuple(outputs)
-        OPERATIONS.append(
-            Operation(define.__name__, summary, tuple(families), *ports, fused, in_float, only_exported, define)
-        )
-        return OPERATIONS[-1]
+        new = Operation(define.__name__, summary, tuple(families), *ports, fused, in_float, only_exported, define)
+        OPERATIONS.append(new)
+        return new
 
     return register

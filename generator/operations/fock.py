@@ -1,37 +1,51 @@
-"""J and K of a pair of atoms: the density turns into the bond frame, meets the integrals there, and turns back."""
+"""The operations for J and K of a pair of atoms; layouts/fock.py explains their plans.
+
+The density turns into the bond frame, meets the integrals there, and the result turns back.
+"""
 
 from functools import cache
 
 import sympy as sp
 
 from ..derive import rotation
-from ..ir.builder import Builder, PlanView
-from ..ir.nodes import EMPTY_SUM, Array, Function, Port
+from ..ir.builder import Builder
+from ..ir.drivers import PlanView
+from ..ir.nodes import Function
+from ..ir.ports import Port
+from ..ir.values import Array
 from ..layouts.blocks import matrix_start
-from ..layouts.plan import BLOCK, CONTRIBUTION, FOCK, SYMMETRIC_FOCK, TURN, TWIN, XYZ
+from ..layouts.plan import BLOCK, CONTRIBUTION, FOCK, SYMMETRIC_FOCK, TURN, TWIN
+from ..layouts.shells import Angular
 from ..layouts.tensors import Distributions
-from .definition import RADIAL, VECTORS, Body, operation
+from . import checks
+from .definition import FORCES, RADIAL, VECTORS, Body, operation
 from .frames import BondFrameMatrices
 
-_DENSITY = Port("density", (BLOCK,), "densities")
-_LEFT, _RIGHT = (Port(name, (BLOCK,), f"{name} densities") for name in ("left", "right"))
-_FACTORS = Port("coulomb", (), "coulomb factors"), Port("exchange", (), "exchange factors")
-_FOCK, _FORCES = Port("fock", (BLOCK,)), Port("forces", (XYZ,), single="force")
+_DENSITY = Port("density", (BLOCK,), label="densities")
+_LEFT = Port("left", (BLOCK,), label="left densities")
+_RIGHT = Port("right", (BLOCK,), label="right densities")
+_FACTORS = Port("coulomb", (), label="coulomb factors"), Port("exchange", (), label="exchange factors")
+_FOCK = Port("fock", (BLOCK,))
 
 
 def _as_matrix(shells: Distributions, block: Array) -> sp.Matrix:
+    """The block of two shells as a matrix, where the tile may hold only its lower triangle."""
     elements = dict(zip(shells.components, block, strict=True))
     return sp.Matrix(shells.first.size, shells.second.size, lambda i, j: elements.get((i, j)) or elements[j, i])
+
+
+def _matrix_of(shell: Angular, matrices: Array) -> sp.Matrix:
+    """One shell's rotation matrix, from those of all degrees."""
+    if shell.l == 0:
+        return sp.eye(1)
+    return sp.Matrix(shell.size, shell.size, list(matrices[matrix_start(shell.l) : matrix_start(shell.l + 1)]))
 
 
 @cache
 def _turn(shells: Distributions) -> Function:
     f = Builder(f"turn_{shells.name}", f"The {shells.name} block X becomes D X D^T.", inlined=shells.second.l <= 1)
     matrices, block = f.reads("D", matrix_start(shells.second.l + 1)), f.writes("X", len(shells.components))
-    left, right = (
-        sp.Matrix(size, size, list(matrices[matrix_start(l) :])[: size * size]) if l else sp.eye(1)
-        for l, size in ((shell.l, shell.size) for shell in shells[:2])
-    )
+    left, right = _matrix_of(shells.first, matrices), _matrix_of(shells.second, matrices)
     halfway = f.array("X_D", shells.first.size * shells.second.size)
     f.assign(zip(halfway, _as_matrix(shells, block) * right.T, strict=True))
     turned = left * sp.Matrix(left.rows, right.rows, list(halfway))
@@ -55,7 +69,7 @@ def _tilt(shells: Distributions) -> Function:
     block, field = (_as_matrix(shells, f.reads(name, len(shells.components))) for name in "XF")
 
     def rate(axis: int) -> sp.Expr:
-        left, right = (rotation.generator(shell.l, 2, axis) for shell in shells[:2])
+        left, right = (rotation.generator(shell.l, 2, axis) for shell in (shells.first, shells.second))
         return sp.Add(*map(sp.Mul, left.T * block + block * right, field))
 
     f.add({each: rate(axis) for axis, each in enumerate(f.writes("rates", 2))})
@@ -73,7 +87,8 @@ def _tilt_all(plan: PlanView) -> Function:
 
 @cache
 def _in_bond_frame(plan: PlanView) -> Function:
-    f = Builder(f"bond_fock_{plan.name}", "J + K in the bond frame. W has each integral for J and then for K.", False)
+    summary = "J + K in the bond frame. W has each integral for J and then for K."
+    f = Builder(f"bond_fock_{plan.name}", summary, inlined=False)
     scaled, density = f.reads("W", 2 * plan["integrals"]), f.reads("P", plan["tile"])
     fock = f.writes("F", plan["tile"])
     f.assign_sums(plan, CONTRIBUTION, fock, lambda part: scaled[part.integral] * density[part.source])
@@ -83,50 +98,66 @@ def _in_bond_frame(plan: PlanView) -> Function:
 
 
 def _into_bond_frame(body: Body, plan: PlanView, frame: BondFrameMatrices, density: Array) -> None:
+    """Turns a density's tile in place, and gives each two twins their mean."""
     body.call(_turn_all(plan), frame.into, density)
     for twin in body.each_part(plan, TWIN):
         both = density[twin.lower], density[twin.upper]
         body.assign(dict.fromkeys(both, sp.Add(*both) / 2))
 
 
-def _scaled(body: Body, integrals: Array, factors: list[Array]) -> Array:
+def _read_factors(body: Body) -> list[sp.Expr]:
+    """The factors of J and of K."""
+    return [body.read(port, f"{port.name}_factor")[0] for port in _FACTORS]
+
+
+def _scaled(body: Body, integrals: Array, factors: list[sp.Expr]) -> Array:
+    """A new array (integrals, 2) with each integral times the factor of J, and times that of K."""
     scaled = body.array(f"{integrals.name}_scaled", 2 * integrals.size)
     with body.loop("i", integrals.size, unroll=4) as i:
-        body.assign({scaled[2 * i + k]: factor[0] * integrals[i] for k, factor in enumerate(factors)})
+        body.assign({scaled[2 * i + k]: factor * integrals[i] for k, factor in enumerate(factors)})
     return scaled
 
 
 @operation([FOCK, SYMMETRIC_FOCK], [VECTORS, _DENSITY, *_FACTORS, RADIAL[0]], [_FOCK], fused=True)
 def fock(body: Body, plan: PlanView) -> None:
     """coulomb * J + exchange * K."""
-    bond, density = body.bond(), body.read(_DENSITY, "P")
-    factors = [body.read(port, f"{port.name}_factor") for port in _FACTORS]
-    scaled, frame = _scaled(body, body.radial(0, bond.length)[0], factors), BondFrameMatrices(body, plan, bond)
+    bond = body.bond()
+    density = body.read(_DENSITY, "P")
+    factors = _read_factors(body)
+    (integrals,) = body.radial(0, bond.length)
+    scaled = _scaled(body, integrals, factors)
+    frame = BondFrameMatrices(body, plan, bond)
     _into_bond_frame(body, plan, frame, density)
-    body.call(_in_bond_frame(plan), scaled, density, result := body.array("F", plan["tile"]))
+    result = body.array("F", plan["tile"])
+    body.call(_in_bond_frame(plan), scaled, density, result)
     body.call(_turn_all(plan), frame.back, result)
-    body.require("moderate", density, result)
+    body.require(checks.moderate(), density, result)
     body.write(_FOCK, result)
 
 
-@operation([FOCK], [VECTORS, _LEFT, _RIGHT, *_FACTORS, *RADIAL[:2]], [_FORCES], fused=True)
+@operation([FOCK], [VECTORS, _LEFT, _RIGHT, *_FACTORS, *RADIAL[:2]], [FORCES], fused=True)
 def fock_gradient(body: Body, plan: PlanView) -> None:
     """The derivative of sum(left * fock(right)) by the bond vector."""
-    bond, left, right = body.bond(), body.read(_LEFT, "L"), body.read(_RIGHT, "P")
-    factors = [body.read(port, f"{port.name}_factor") for port in _FACTORS]
+    bond = body.bond()
+    left, right = body.read(_LEFT, "L"), body.read(_RIGHT, "P")
+    factors = _read_factors(body)
     values, slopes = (_scaled(body, each, factors) for each in body.radial(1, bond.length))
-    frame, field, rates = BondFrameMatrices(body, plan, bond), body.array("F", plan["tile"]), body.array("rates", 3)
-    body.fill(rates, EMPTY_SUM)
+    frame = BondFrameMatrices(body, plan, bond)
+    field = body.array("F", plan["tile"])
+    rates = body.empty_sums("rates", 3)  # along the bond frame's x, y and z
     for density in (left, right):
         _into_bond_frame(body, plan, frame, density)
-    # Across the bond only the frame changes, and along it only the integrals do.
+
+    # Across the bond only the frame changes.
     for tilted, other in ((left, right), (right, left)):
         body.call(_in_bond_frame(plan), values, other, field)
         body.call(_tilt_all(plan), tilted, field, rates)
+    # Along it only the integrals do.
     body.call(_in_bond_frame(plan), slopes, right, field)
     with body.loop("i", plan["tile"], unroll=4) as i:
         body.add({rates[2]: left[i] * field[i]})
+
     body.assign({rates[axis]: rates[axis] * bond.inverse for axis in range(2)})
     body.assign(zip(rates, sp.Matrix(3, 3, list(frame.axes)) * sp.Matrix(list(rates)), strict=True))
-    body.require("moderate", rates, right, values)  # not all of these reach the rates
-    body.write(_FORCES, rates)
+    body.require(checks.moderate(), rates, right, values)  # not all of these reach the rates
+    body.write(FORCES, rates)

@@ -1,6 +1,8 @@
-"""The block of one pair of shells, and its transposes: integrals V to weights w, to moments T, to the block E.
+"""The kernels of one pair of shells: its block, and the transposes of that.
 
-A factored pair's last weight multiplies the first shell's harmonics. Those moments are the rows of its outer product.
+A block is made in three linear steps: from the integrals V to the amplitudes w, one for each degree L; to the moments
+T = w_L Y_LM; and by the Gaunt map to the block E, row by row. In a factored pair, the last amplitude multiplies the
+first shell's harmonics instead. Those moments are the row factors of an outer product with the second shell's.
 """
 
 from collections.abc import Iterator
@@ -11,173 +13,219 @@ import sympy as sp
 
 from ..derive import blocks
 from ..ir.builder import Builder
-from ..ir.nodes import Array, Function
-from ..ir.transposition import transposed
+from ..ir.nodes import Function
+from ..ir.passes.transposition import transposed
+from ..ir.values import Array
 from ..layouts.blocks import ShellPair
-from .angular import INLINED_LMAX, count_to, of_degree
+from .angular import INLINED_LMAX, builder_for_degree, count_to
+from .roles import Role
 
-
-def _size(pair: ShellPair) -> int:
-    return pair.first.size * pair.second.size
+# ---- The three steps ----
 
 
 @cache
-def weights(pair: ShellPair) -> Function:
-    f = Builder(f"weights_{pair.name}", f"The weight of each degree, from the {pair.name} bond integrals.")
-    integrals, out = f.reads("V", len(pair.degrees)), f.writes("w", len(pair.degrees))
+def amplitudes(pair: ShellPair) -> Function:
+    """The kernel (V, w)."""
+    summary = f"The amplitude of each degree, from the {pair.name} bond integrals."
+    f = Builder(f"amplitudes_{pair.name}", summary, inlined=pair.second.l <= INLINED_LMAX)
+    integrals = _integrals(f, pair, "V")
+    out = f.writes("w", len(pair.degrees), Role.AMPLITUDES)
     f.assign(zip(out, blocks.weight_map(pair) * sp.Matrix(list(integrals)), strict=True))
-    f.function.inlined = pair.second.l <= INLINED_LMAX
     return f.function
 
 
 @cache
 def moments(l: int, order: int) -> Function:
-    f = of_degree(f"moments{order}", l, f"The moments of degree {l}: weights times harmonics.")
-    terms = [(f.reads(f"w{k}", 1)[0], f.reads(f"Y{k}", count_to(l))) for k in range(order + 1)]
-    out = f.writes("T", 2 * l + 1)
-    f.assign({out[m]: sp.Add(*(weight * values[l * l + m] for weight, values in terms)) for m in range(2 * l + 1)})
+    """The kernel (w0, Y0, w1, Y1, ..., T) for one degree. A derivative of some order has that many more terms."""
+    f = builder_for_degree(f"moments{order}", l, f"The moments of degree {l}: amplitudes times harmonics.")
+    terms = [
+        (f.reads(f"w{k}", 1, Role.AMPLITUDES)[0], f.reads(f"Y{k}", count_to(l), Role.HARMONICS))
+        for k in range(order + 1)
+    ]
+    out = f.writes("T", 2 * l + 1, Role.MOMENTS)
+    f.assign({out[m]: sp.Add(*(w * values[l * l + m] for w, values in terms)) for m in range(out.size)})
     return f.function
-
-
-def _count_moments(pair: ShellPair) -> int:
-    return len(pair.moments) + pair.factored * pair.first.size
 
 
 @cache
 def gaunt_map(pair: ShellPair) -> Function:
-    return _gaunt_map(pair, f"gaunt_map_{pair.name}", "block", ["Y"] * pair.factored)
+    """The kernel (T, E), or for a factored pair (T, Y, E)."""
+    return _gaunt_map(pair, f"gaunt_map_{pair.name}", "block", ["Y"] if pair.factored else [])
 
 
 @cache
 def _gaunt_map_by_product_rule(pair: ShellPair) -> Function:
+    """The kernel (T, Y, A, E) for a factored pair's derivative, in which the outer product has become two."""
     return _gaunt_map(pair, f"gaunt_map1_{pair.name}", "block's derivative", ["Y", "A"])
 
 
-def _gaunt_map(pair: ShellPair, name: str, what: str, columns: list[str]) -> Function:
-    """Each of the `columns` has an outer product, whose rows are the next of the moments."""
+def _gaunt_map(pair: ShellPair, name: str, what: str, column_names: list[str]) -> Function:
+    """A Gaunt map with an outer product for each of the named parameters. Their row factors follow the moments."""
     f = Builder(name, f"The {pair.name} {what}, row by row, from its moments.", pair.second.l <= INLINED_LMAX)
-    count, height = len(pair.moments), pair.first.size
-    all_moments = list(f.reads("T", count + len(columns) * height))
-    given = dict(zip(pair.moments, all_moments[:count], strict=True))
-    factors = [
-        (all_moments[count + k * height :], list(f.reads(each, count_to(pair.second.l)))[-pair.second.size :])
-        for k, each in enumerate(columns)
-    ]
-    block = f.writes("E", _size(pair))
-    f.assign(
-        (
-            block[i * pair.second.size + j],
-            sp.Add(
-                *(c * given[moment] for moment, c in blocks.coupling(pair, i, j).items()),
-                *(blocks.outer_product(pair, i, j, *each) for each in factors),
-            ),
-        )
-        for i, j in product(range(height), range(pair.second.size))
-    )
+    count, height, width = len(pair.moments), pair.first.size, pair.second.size
+    all_moments = list(f.reads("T", _count_moments(pair, len(column_names)), Role.MOMENTS))
+    moment_of = dict(zip(pair.moments, all_moments[:count], strict=True))
+    outer_products = []
+    for k, column_name in enumerate(column_names):
+        harmonics = list(f.reads(column_name, count_to(pair.second.l), Role.HARMONICS))
+        outer_products.append((all_moments[count + k * height :], harmonics[-width:]))
+
+    def element(i: int, j: int) -> sp.Expr:
+        terms = [factor * moment_of[moment] for moment, factor in blocks.coupling(pair, i, j).items()]
+        terms += [blocks.outer_product(pair, i, j, rows, columns) for rows, columns in outer_products]
+        return sp.Add(*terms)
+
+    block = f.writes("E", height * width, Role.TILE)
+    f.assign({block[i * width + j]: element(i, j) for i, j in product(range(height), range(width))})
     return f.function
 
 
 @cache
-def _transpose(function: Function, source: str, target: str, adding: bool = False) -> Function:
-    summary = f"{'Adds' if adding else 'Gives'} {source} from {target}, by the transpose of {function.name}."
-    return transposed(function, f"{function.name}_to_{source}", summary, source, target, adding=adding)
+def _transpose(kernel: Function, source: Role, target: Role, adding: bool = False) -> Function:
+    """The transpose of one of the steps, from the array that it wrote back to one that it read."""
+    source_name, target_name = (kernel.parameter_for(role).name for role in (source, target))
+    summary = f"{'Adds' if adding else 'Gives'} {source_name} from {target_name}, by the transpose of {kernel.name}."
+    return transposed(kernel, f"{kernel.name}_to_{source_name}", summary, source, target, adding=adding)
 
 
-def _stage(name: str, pair: ShellPair, summary: str) -> Builder:
+# ---- What the kernels of a whole pair share ----
+
+
+def _builder(name: str, pair: ShellPair, summary: str) -> Builder:
     return Builder(f"{name}_{pair.name}", summary, inlined=pair.second.l < INLINED_LMAX)
 
 
-def _harmonics(f: Builder, pair: ShellPair, name: str, role: str = "reads") -> Array:
-    return getattr(f, role)(name, count_to(pair.highest_degree))
+def _integrals(f: Builder, pair: ShellPair, name: str) -> Array:
+    return f.reads(name, len(pair.degrees), Role.INTEGRALS)
+
+
+def _harmonics(f: Builder, pair: ShellPair, name: str) -> Array:
+    return f.reads(name, count_to(pair.highest_degree), Role.HARMONICS)
+
+
+def _count_moments(pair: ShellPair, outer_products: int) -> int:
+    return len(pair.moments) + outer_products * pair.first.size
 
 
 def _each_degree(pair: ShellPair, all_moments: Array) -> Iterator[tuple[int, int, Array]]:
-    """The place of each degree among the weights, the degree, and its moments."""
+    """For each amplitude: its index, the degree of the harmonics that it multiplies, and where those moments start."""
     for place, l in enumerate(pair.moment_degrees):
         yield place, l, all_moments[pair.moments.index((l, -l)) :]
     if pair.factored:
         yield len(pair.moment_degrees), pair.first.l, all_moments[len(pair.moments) :]
 
 
-def _weights_of(f: Builder, pair: ShellPair, integrals: Array, name: str) -> Array:
-    f.call(weights(pair), integrals, out := f.array(name, len(pair.degrees)))
+def _amplitudes_of(f: Builder, pair: ShellPair, integrals: Array, name: str) -> Array:
+    out = f.array(name, len(pair.degrees), Role.AMPLITUDES)
+    f.call(amplitudes(pair), integrals, out)
     return out
 
 
-def _weigh_rows(f: Builder, pair: ShellPair, weighed: Array, values: Array, rows: Array) -> None:
-    f.call(moments(pair.first.l, 0), weighed[len(pair.moment_degrees) :], values, rows)
+def _make_row_factors(f: Builder, pair: ShellPair, all_amplitudes: Array, harmonics: Array, out: Array) -> None:
+    """Fills `out` with the row factors of a factored pair's outer product."""
+    f.call(moments(pair.first.l, 0), all_amplitudes[len(pair.moment_degrees) :], harmonics, out)
+
+
+def _columns(pair: ShellPair, harmonics: Array) -> list[Array]:
+    """The arguments that a Gaunt map takes between the moments and the block."""
+    return [harmonics] if pair.factored else []
+
+
+# ---- The kernels of a whole pair ----
 
 
 @cache
 def block(pair: ShellPair, order: int) -> Function:
-    """A first derivative also takes the harmonics themselves, which a factored pair needs for the product rule."""
+    """The kernel (V0, V1, ..., Y0, Y1, ..., E) of a block, or of its derivative of some order.
+
+    Vk is derivative k of the integrals, and Yk what `angular_factors` gives for it. A first derivative also takes the
+    harmonics Y themselves, before E, which a factored pair needs for the product rule.
+    """
     assert order < 2 or not pair.factored
     what = ("The", "A first derivative of the", "A second derivative of the")[order]
-    f = _stage(f"block{order}", pair, f"{what} {pair.name} block.")
-    radial = [f.reads(f"V{k}", len(pair.degrees)) for k in range(order + 1)]
+    f = _builder(f"block{order}", pair, f"{what} {pair.name} block.")
+    radial = [_integrals(f, pair, f"V{k}") for k in range(order + 1)]
     angular = [_harmonics(f, pair, f"Y{k}") for k in range(order + 1)]
-    values = _harmonics(f, pair, "Y") if order == 1 else angular[0]
-    out = f.writes("E", _size(pair))
+    harmonics = _harmonics(f, pair, "Y") if order == 1 else angular[0]
+    out = f.writes("E", pair.first.size * pair.second.size, Role.TILE)
     if not pair.degrees:
         f.assign(dict.fromkeys(out, 0))
         return f.function
-    weighed = [_weights_of(f, pair, integrals, f"w{k}") for k, integrals in enumerate(radial)]
-    by_product_rule = pair.factored and order == 1
-    all_moments = f.array("T", _count_moments(pair) + by_product_rule * pair.first.size)
-    for place, l, part in _each_degree(pair, all_moments):
-        f.call(
-            moments(l, order), *(each for w, y in zip(weighed, angular, strict=True) for each in (w[place:], y)), part
-        )
-    if by_product_rule:
-        _weigh_rows(f, pair, weighed[0], values, all_moments[_count_moments(pair) :])
-        f.call(_gaunt_map_by_product_rule(pair), all_moments, values, angular[0], out)
+
+    all_amplitudes = [_amplitudes_of(f, pair, integrals, f"w{k}") for k, integrals in enumerate(radial)]
+    outer_products = order + 1 if pair.factored else 0
+    all_moments = f.array("T", _count_moments(pair, outer_products), Role.MOMENTS)
+    for place, l, own_moments in _each_degree(pair, all_moments):
+        terms = [(w[place:], values) for w, values in zip(all_amplitudes, angular, strict=True)]
+        f.call(moments(l, order), *(array for term in terms for array in term), own_moments)
+    if outer_products == 2:
+        _make_row_factors(f, pair, all_amplitudes[0], harmonics, all_moments[_count_moments(pair, 1) :])
+        f.call(_gaunt_map_by_product_rule(pair), all_moments, harmonics, angular[0], out)
     else:
-        f.call(gaunt_map(pair), all_moments, *[values] * pair.factored, out)
+        f.call(gaunt_map(pair), all_moments, *_columns(pair, harmonics), out)
     return f.function
 
 
-def _by_weights(f: Builder, pair: ShellPair, values: Array, integrals: Array | None = None) -> Array:
-    """The derivatives by the weights of sum(E * block). With integrals, those by the harmonics are added to C."""
-    given = f.reads("E", _size(pair))
-    all_moments, by_weights = f.array("T", _count_moments(pair)), f.array("by_w", len(pair.degrees))
+def _by_amplitudes(f: Builder, pair: ShellPair, integrals: Array | None = None) -> Array:
+    """A new array with the derivatives of sum(E * block) by the amplitudes. It adds the parameters Y and E.
+
+    With `integrals` it also adds the parameter C, and adds to that the derivatives by the harmonics.
+    """
+    harmonics = _harmonics(f, pair, "Y")
+    given = f.reads("E", pair.first.size * pair.second.size, Role.TILE)
+    by_moments = f.array("T", _count_moments(pair, 1 if pair.factored else 0))
+    by_amplitudes = f.array("by_w", len(pair.degrees))
     if integrals is not None:
-        coefficients, weighed = _harmonics(f, pair, "C", "writes"), _weights_of(f, pair, integrals, "w")
-    f.call(_transpose(gaunt_map(pair), "T", "E"), all_moments, *[values] * pair.factored, given)
-    for place, l, part in _each_degree(pair, all_moments):
+        coefficients = f.writes("C", harmonics.size, Role.COEFFICIENTS)
+        all_amplitudes = _amplitudes_of(f, pair, integrals, "w")
+
+    f.call(_transpose(gaunt_map(pair), Role.MOMENTS, Role.TILE), by_moments, *_columns(pair, harmonics), given)
+    for place, l, own in _each_degree(pair, by_moments):
         if integrals is not None:
-            f.call(_transpose(moments(l, 0), "Y0", "T", True), weighed[place:], coefficients, part)
-        f.call(_transpose(moments(l, 0), "w0", "T"), by_weights[place:], values, part)
+            to_harmonics = _transpose(moments(l, 0), Role.HARMONICS, Role.MOMENTS, adding=True)
+            f.call(to_harmonics, all_amplitudes[place:], coefficients, own)
+        f.call(_transpose(moments(l, 0), Role.AMPLITUDES, Role.MOMENTS), by_amplitudes[place:], harmonics, own)
     if pair.factored and integrals is not None:
-        _weigh_rows(f, pair, weighed, values, all_moments[len(pair.moments) :])
-        f.call(_transpose(gaunt_map(pair), "Y", "E", True), all_moments, coefficients, given)
-    return by_weights
+        # The outer product also depends on the harmonics through its columns.
+        _make_row_factors(f, pair, all_amplitudes, harmonics, by_moments[len(pair.moments) :])
+        f.call(_transpose(gaunt_map(pair), Role.HARMONICS, Role.TILE, adding=True), by_moments, coefficients, given)
+    return by_amplitudes
+
+
+def _by_integrals(f: Builder, pair: ShellPair, by_amplitudes: Array, name: str) -> Array:
+    """A new parameter, which gets the derivatives by the integrals."""
+    out = f.writes(name, len(pair.degrees), Role.INTEGRALS)
+    f.call(_transpose(amplitudes(pair), Role.INTEGRALS, Role.AMPLITUDES), out, by_amplitudes)
+    return out
 
 
 @cache
 def contraction(pair: ShellPair) -> Function:
+    """The kernel (V, dV, Y, E, C, rate) of a pair's share of a force."""
     summary = f"Adds the share of the {pair.name} weights E to the harmonics' coefficients C and to their rate along r."
-    f = _stage("contract", pair, summary)
-    integrals, slopes = (f.reads(name, len(pair.degrees)) for name in ("V", "dV"))
-    by_weights = _by_weights(f, pair, _harmonics(f, pair, "Y"), integrals)
-    rates = _weights_of(f, pair, slopes, "dw")
-    f.add({f.writes("rate", 1)[0]: sp.Add(*map(sp.Mul, rates, by_weights))})
+    f = _builder("contract", pair, summary)
+    integrals, slopes = _integrals(f, pair, "V"), _integrals(f, pair, "dV")
+    by_amplitudes = _by_amplitudes(f, pair, integrals)
+    slopes_of_amplitudes = _amplitudes_of(f, pair, slopes, "dw")
+    (rate,) = f.writes("rate", 1, Role.RATE)
+    f.add({rate: sp.Add(*map(sp.Mul, slopes_of_amplitudes, by_amplitudes))})
     return f.function
 
 
 @cache
 def adjoint(pair: ShellPair) -> Function:
-    f = _stage("adjoint", pair, f"As contract_{pair.name} at fixed integrals. by_V gets the derivatives by them.")
-    integrals = f.reads("V", len(pair.degrees))
-    by_weights = _by_weights(f, pair, _harmonics(f, pair, "Y"), integrals)
-    f.call(_transpose(weights(pair), "V", "w"), f.writes("by_V", len(pair.degrees)), by_weights)
+    """The kernel (V, Y, E, C, by_V) of a pair's share of a backward pass."""
+    f = _builder("adjoint", pair, f"As contract_{pair.name} at fixed integrals. by_V gets the derivatives by them.")
+    by_amplitudes = _by_amplitudes(f, pair, _integrals(f, pair, "V"))
+    _by_integrals(f, pair, by_amplitudes, "by_V")
     return f.function
 
 
 @cache
 def projection(pair: ShellPair) -> Function:
-    f = _stage("project", pair, f"The {pair.name} integrals that fit the block E best.")
-    by_weights = _by_weights(f, pair, _harmonics(f, pair, "Y"))
-    f.call(_transpose(weights(pair), "V", "w"), integrals := f.writes("V", len(pair.degrees)), by_weights)
+    """The kernel (Y, E, V) that undoes `block`."""
+    f = _builder("project", pair, f"The {pair.name} integrals that fit the block E best.")
+    integrals = _by_integrals(f, pair, _by_amplitudes(f, pair), "V")
     # The fit is the mean over the elements that hold an integral in the bond frame.
     f.assign({integrals[mu]: integrals[mu] / blocks.multiplicity(mu) for mu in range(1, integrals.size)})
     return f.function

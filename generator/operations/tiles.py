@@ -1,24 +1,27 @@
-"""The steps between a bond's integrals and its tile, which the rotations and their adjoints share."""
+"""The steps between a bond's integrals and its tile, which the blocks and their derivatives share."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
-from ..ir.builder import Builder, PlanView
-from ..ir.nodes import EMPTY_SUM, Array, Bond, Function, Port
-from ..layouts.plan import BLOCK, PAIR, TENSORS
-from . import pairs
+from ..ir.builder import Builder
+from ..ir.drivers import PlanView
+from ..ir.nodes import Function
+from ..ir.ports import Port
+from ..ir.values import Array
+from ..layouts.plan import PAIR, TENSORS
+from . import checks, pairs
 from .angular import count_to
+from .bond import Bond
 from .definition import Body
 from .frames import LocalFrames
-from .multipoles import couplings_of, to_products
-
-RESULT = Port("blocks", (BLOCK,), single="block")
+from .multipoles import couplings_of, sweep_tile
+from .roles import Role
 
 
 @cache
 def with_factored_pairs(plan: PlanView) -> PlanView:
-    """The same view for the pairs and the harmonics, of which it needs fewer.
+    """The same view with factored pairs, which need fewer harmonics. It serves only the pairs and the harmonics.
 
     Its blocks are not linear in the harmonics, so a derivative of those cannot be passed in their place.
     """
@@ -33,52 +36,54 @@ def with_factored_pairs(plan: PlanView) -> PlanView:
 
 
 @cache
-def all_pairs(plan: PlanView, stage: Any, *options: int) -> Function:
-    """Runs a stage of pairs.py for each of the plan's pairs. Its arrays named V are that pair's own part of them."""
-    example = stage(plan.kernels[PAIR][0], *options)
+def all_pairs(plan: PlanView, kernel_of: Callable[..., Function], *options: int) -> Function:
+    """The kernel that calls `kernel_of(pair, *options)`, one of those in pairs.py, for each of the plan's pairs.
+
+    It has the same parameters. Each pair gets its own stretch of the integrals and of the tile, and all of the rest.
+    """
+    example = kernel_of(plan.kernels[PAIR][0], *options)
     name = example.name.partition("_")[0]
     f = Builder(f"{name}_pairs_{plan.name}", f"{name} for each pair.", inlined=plan.is_fused)
-    sizes = {"E": plan["tile"], "rate": 1}
-    integrals = plan["couplings" if plan.family == TENSORS else "integrals"]
-    arrays = {
-        each.name: getattr(f, each.role)(
-            each.name, integrals if "V" in each.name else sizes.get(each.name, count_to(plan["degree"]))
-        )
-        for each in example.parameters
+    sizes = {
+        Role.INTEGRALS: plan["couplings" if plan.family == TENSORS else "integrals"],
+        Role.HARMONICS: count_to(plan["degree"]),
+        Role.COEFFICIENTS: count_to(plan["degree"]),
+        Role.TILE: plan["tile"],
+        Role.RATE: 1,
     }
+    roles = [Role(parameter.role) for parameter in example.parameters]
+    arrays = [f.array_parameter(each._replace(size=sizes[Role(each.role)])) for each in example.parameters]
     for pair, part in f.each_kernel(plan, PAIR):
-        if pair.degrees or stage is pairs.block:
-            given = {name: array[part.integral :] if "V" in name else array for name, array in arrays.items()}
-            f.call(stage(pair, *options), *(given | {"E": arrays["E"][part.slot :]}).values())
+        # A pair with no integrals has a block of zeros, and no share in any transpose.
+        if pair.degrees or kernel_of is pairs.block:
+            starts = {Role.INTEGRALS: part.integral, Role.TILE: part.slot}
+            arguments = (array[starts.get(role, 0) :] for array, role in zip(arrays, roles, strict=True))
+            f.call(kernel_of(pair, *options), *arguments)
     return f.function
 
 
 def scaled_radial(body: Body, plan: PlanView, bond: Bond, order: int) -> list[Array]:
-    """Derivative k of the integrals over r^(order - k), as the chain rule wants them."""
+    """The checked inputs of `pairs.block`: for each k to `order`, derivative k of the integrals over r^(order - k)."""
     radial = body.radial(order, bond.length)
     for k, array in enumerate(radial):
         for _ in range(order - k):
             with body.loop("i", array.size, unroll=5) as i:
                 body.assign({array[i]: array[i] * bond.inverse})
-    body.require("moderate", *radial)
+    body.require(checks.moderate(), *radial)
     return [couplings_of(body, plan, array) for array in radial]
 
 
 def tile_of(body: Body, plan: PlanView, radial: list[Array], angular: list[Array]) -> Array:
+    """A new tile with a block or a derivative of it, from the radial and the angular arguments of `pairs.block`."""
     tile = body.array("E", plan["tile"])
     body.call(all_pairs(plan, pairs.block, len(radial) - 1), *radial, *angular, tile)
-    to_products(body, body.plan, tile)
+    sweep_tile(body, body.plan, tile)
     return tile
 
 
 def read_weights(body: Body, plan: PlanView, port: Port) -> Array:
-    """The transpose of what follows the pairs on the way to a block."""
+    """Reads a block of weights, and takes it back through the frames and the sweeps to the tile that the pairs fill."""
     tile = body.read(port, "E")
     LocalFrames(body, plan, to_local=False).turn(tile)
-    to_products(body, plan, tile, transpose=True)
+    sweep_tile(body, plan, tile, transpose=True)
     return tile
-
-
-def empty_sums(body: Body, name: str, size: Any) -> Array:
-    body.fill(array := body.array(name, size), EMPTY_SUM)
-    return array

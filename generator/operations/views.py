@@ -1,9 +1,10 @@
-"""The plans that drivers are made for."""
+"""The views of plans that drivers are stated for: all plans of a family up to some l, a few of them, or just one."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import combinations_with_replacement, product
 
-from ..ir.builder import PlanView
+from ..ir.drivers import PlanView, placement_of
 from ..layouts.blocks import ShellPair
 from ..layouts.plan import BLOCKS, FOCK, HARMONICS, PAIR, ROTATIONS, SWEEP, SYMMETRIC_FOCK, TABLES, TENSORS, TURN, Plan
 from ..layouts.shells import CUBIC_F, Angular
@@ -15,57 +16,75 @@ def _angulars(lmax: int) -> list[Angular]:
 
 
 def _couples(lmax: int) -> list[tuple[Angular, Angular]]:
-    """All two shells that one convention can have, the lower first."""
+    """Any two shells that one convention can have, the lower first."""
     cubic = [(first, CUBIC_F) for first in (*_angulars(2), CUBIC_F)] if lmax >= 3 else []
     return [*combinations_with_replacement(_angulars(lmax), 2), *cubic]
 
 
+def _distributions(couples: Iterable[tuple[Angular, Angular]], with_triangles: bool) -> list[Distributions]:
+    """Those of each two shells, in order; `with_triangles` also those of a shell with itself."""
+    couples = list(couples)
+    triangles = [Distributions(a, b, same=True) for a, b in couples if with_triangles and a == b]
+    return sorted([Distributions(a, b) for a, b in couples] + triangles)
+
+
 def any_blocks(lmax: int) -> PlanView:
+    """The view of all Slater-Koster blocks with shells up to an l."""
     pairs = tuple(ShellPair(*couple) for couple in _couples(lmax))
     return PlanView("any", BLOCKS, {"lmax": lmax, "degree": 2 * lmax}, {PAIR: pairs})
 
 
 def any_tensors(lmax: int) -> PlanView:
-    products = [Distributions(a, b, same) for a, b in _couples(lmax) for same in {False, a == b}]
-    pairs = {pair for left, right in product(products, repeat=2) for pair, _, _ in multipole_pairs(left, right)}
-    kernels = {PAIR: tuple(sorted(pairs)), SWEEP: tuple(each for each in sorted(products) if not each.is_multipole)}
+    """The view of all repulsion tensors with shells up to an l."""
+    sides = _distributions(_couples(lmax), with_triangles=True)
+    pairs = {pair for left, right in product(sides, repeat=2) for pair, _, _ in multipole_pairs(left, right)}
+    kernels = {PAIR: tuple(sorted(pairs)), SWEEP: tuple(each for each in sides if not each.is_multipole)}
     return PlanView("any_tensor", TENSORS, {"lmax": lmax, "degree": 4 * lmax}, kernels)
 
 
 def any_fock(lmax: int, symmetric: bool) -> PlanView:
-    couples = combinations_with_replacement(_angulars(lmax), 2)
-    blocks = sorted(Distributions(a, b, same) for a, b in couples for same in {False, symmetric and a == b} if b.l)
+    """The view of all Fock matrices of two atoms with shells up to an l, for any densities or for symmetric ones."""
+    blocks = _distributions(combinations_with_replacement(_angulars(lmax), 2), with_triangles=symmetric)
+    turned = tuple(block for block in blocks if block.second.l > 0)
     family = SYMMETRIC_FOCK if symmetric else FOCK
-    return PlanView(f"any_{family}", family, {"lmax": lmax}, {TURN: tuple(blocks)})
+    return PlanView(f"any_{family}", family, {"lmax": lmax}, {TURN: turned})
 
 
 def any_harmonics(degree: int) -> PlanView:
+    """The view of the harmonics up to any degree that is at most the given one."""
     return PlanView("any", HARMONICS, {"degree": degree})
 
 
 def any_table() -> PlanView:
+    """The view of radial tables with any number of integrals."""
     return PlanView("any", TABLES, {})
 
 
 def any_rotation(lmax: int) -> PlanView:
+    """The view of the rotation matrix of any one shell up to an l."""
     return PlanView("any", ROTATIONS, {"lmax": lmax})
 
 
 def narrowed(view: PlanView, plans: Iterable[Plan]) -> PlanView:
-    """The view with only the kernels that some plans name."""
+    """The view with only the kernels and the limits that some plans need."""
     plans = list(plans)
     kernels = {}
     for kind, options in view.kernels.items():
         named = {number for plan in plans for number in plan.parts[kind]["kernel"].tolist()}
         kernels[kind] = tuple(kernel for kernel in options if kernel.number in named)
-    return PlanView(
-        view.name, view.family, {name: max(plan.numbers[name] for plan in plans) for name in view.limits}, kernels
-    )
+    limits = {name: max(plan.numbers[name] for plan in plans) for name in view.limits}
+    return PlanView(view.name, view.family, limits, kernels)
 
 
 def fused(view: PlanView, plan: Plan) -> PlanView:
     """The view with one plan built in. The convention's order, signs and axes stay open, as does a tensor's shape."""
-    narrow, left_open = narrowed(view, [plan]), ("cycled", "size") if plan.family == TENSORS else ("cycled",)
-    numbers = {name: value for name, value in plan.numbers.items() if name not in left_open}
-    runs, usual = plan.fibers.tolist(), plan.slots.tolist() if plan.family == BLOCKS and plan.signs.min() > 0 else []
-    return PlanView(plan.name, view.family, narrow.limits, narrow.kernels, numbers, plan.parts, runs, usual)
+    left_open = ("cycled", "size") if plan.family == TENSORS else ("cycled",)
+    is_usual = plan.family == BLOCKS and plan.signs.min() > 0
+    return replace(
+        narrowed(view, [plan]),
+        name=plan.name,
+        numbers={name: value for name, value in plan.numbers.items() if name not in left_open},
+        parts=plan.parts,
+        fibers=plan.fibers.tolist(),
+        usual_placement=placement_of(plan) if is_usual else None,
+    )

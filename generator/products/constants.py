@@ -10,7 +10,7 @@ from ..backends.templates import render
 from ..derive.angular_momentum import angular_momentum
 from ..derive.harmonics import cubic_f
 from ..derive.repulsion import repulsion_factors
-from ..ir.lowering import nearest_double
+from ..ir.rounding import nearest_double
 from ..layouts.forms import FORM_TERM, STAGES
 
 

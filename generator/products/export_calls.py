@@ -3,40 +3,44 @@
 from collections.abc import Collection, Iterator
 from typing import Literal, NamedTuple
 
-from ..ir.nodes import Port
+from ..ir.ports import TABLE_PORT, Port, Status
 from ..layouts.plan import BLOCK, SETS, XYZ
 from ..operations import blocks, fock, rotations, sets
 from ..operations.definition import Operation
 
-TABLE = Port("table", ())
-STATUSES = {
-    "OK": "no error",
-    "BAD_BOND": "a bond vector is zero, NaN or infinite",
-    "NOT_FINITE": "an integral or a weight is NaN or infinite, or a result could overflow",
-    "BAD_ARGUMENT": "a basis was not exported, or an array, a table or an option is invalid",
-    "BAD_FRAME": "the axes of a frame are not orthonormal",
+MESSAGES = {
+    Status.OK: "no error",
+    Status.BAD_BOND: "a bond vector is zero, NaN or infinite",
+    Status.NOT_FINITE: "an integral or a weight is NaN or infinite, or a result could overflow",
+    Status.BAD_ARGUMENT: "a basis was not exported, or an array, a table or an option is invalid",
+    Status.BAD_FRAME: "the axes of a frame are not orthonormal",
 }
 
 
-class Layout(NamedTuple):
-    """The plans that some calls follow, of which their first argument picks one."""
+class Subject(NamedTuple):
+    """What some calls work on, such as triangular tensors. It has several plans, and a call's handle picks one."""
 
     name: str
-    handle: str  # that argument: a structure named after it, the l of a shell, or none
+    handle: str  # the call's first argument: "basis" or "repulsion" for those structures, "l" for a shell, or none
     is_strided: bool = True  # whether a call for one bond finds its blocks by strides
 
 
-BASIS, ROTATION, AXES = Layout("basis", "basis"), Layout("rotation", "l"), Layout("axes", "")
-TENSOR, TRIANGULAR = Layout("tensor", "repulsion"), Layout("triangular", "repulsion", is_strided=False)
-PAIR_MATRIX = Layout("fock", "repulsion")  # for one bond, it lies within the matrix of a whole molecule
+BASIS = Subject("basis", handle="basis")
+ROTATION = Subject("rotation", handle="l")
+AXES = Subject("axes", handle="")
+TENSOR = Subject("tensor", handle="repulsion")
+TRIANGULAR = Subject("triangular", handle="repulsion", is_strided=False)
+PAIR_MATRIX = Subject("fock", handle="repulsion")  # for one bond, it lies within the matrix of a whole molecule
 
 
 class Offer(NamedTuple):
-    needs: str  # among an export's kernels
-    layout: Layout
+    """An operation as an export offers it."""
+
+    needs: str  # the names that must be among the export's `--kernels`
+    subject: Subject
     operation: Operation
     bulk: str  # the name of the call for n bonds, if there is one
-    single: str  # and for one bond
+    single: str  # and of the call for one bond
     adds: bool = False  # the call for one bond adds to its output
 
 
@@ -64,24 +68,30 @@ OFFERS = (
 
 
 class Argument(NamedTuple):
+    """An argument of a public call, in no particular language. templates/export/twocenter.h.j2 explains each kind."""
+
     name: str
     kind: Literal["handle", "bonds", "sets", "array", "number", "table", "first", "stride", "order", "work", "bad"]
-    port: Port = TABLE  # of an array, a number or a stride
+    port: Port = TABLE_PORT  # of an array, a number or a stride
     axis: int = 0  # of a stride: rows, columns or Cartesian; of a first orbital: the atom
 
 
 class PublicCall(NamedTuple):
+    """One function of an export's header."""
+
     offer: Offer
     is_single: bool  # for one bond
     from_table: bool
 
     @property
     def operation(self) -> Operation:
+        """What it computes."""
         return self.offer.operation
 
     @property
-    def layout(self) -> Layout:
-        return self.offer.layout
+    def subject(self) -> Subject:
+        """What it works on."""
+        return self.offer.subject
 
     @property
     def generic_name(self) -> str:
@@ -90,68 +100,86 @@ class PublicCall(NamedTuple):
 
     @property
     def name(self) -> str:
-        return self.generic_name + "_from_table" * self.from_table
+        """Its name in C."""
+        return f"{self.generic_name}_from_table" if self.from_table else self.generic_name
 
     @property
     def adds(self) -> bool:
+        """Whether it adds to its output."""
         return self.offer.adds and self.is_single
 
     @property
     def has_sets(self) -> bool:
-        return SETS in self.operation.outputs[0].shape
+        """Whether it takes several sets of integrals."""
+        return self.operation.outputs[0].has_sets
 
     @property
     def needs_work(self) -> bool:
-        return self.layout.handle == "repulsion" and not self.is_single
+        """Whether the caller gives it scratch memory."""
+        return self.subject.handle == "repulsion" and not self.is_single
 
     @property
     def ports(self) -> list[Port]:
-        """With `TABLE` in place of all that a table stands for."""
-        inputs = (TABLE if self.from_table and port.is_radial else port for port in self.operation.inputs)
+        """Its inputs and then its outputs, with `TABLE_PORT` in place of all that a table stands for."""
+        inputs = (TABLE_PORT if self.from_table and port.is_radial else port for port in self.operation.inputs)
         return [*(port for port in dict.fromkeys(inputs) if not port.is_optional), *self.operation.outputs]
 
     def name_of(self, port: Port) -> str:
-        return "tables" if port is TABLE and self.has_sets else (self.is_single and port.single) or port.name
+        """The name of a port's argument."""
+        if port is TABLE_PORT and self.has_sets:
+            return "tables"
+        return port.singular if self.is_single and port.singular else port.name
 
     @property
     def strided(self) -> list[Port]:
-        return [port for port in self.ports if BLOCK in port.shape and self.is_single and self.layout.is_strided]
+        """The ports whose blocks are found by strides."""
+        return [port for port in self.ports if BLOCK in port.shape and self.is_single and self.subject.is_strided]
 
     def strides_of(self, port: Port) -> list[str]:
-        owner = f"{self.name_of(port)}_" * (len(self.strided) > 1)
-        return [f"{owner}{axis}_stride" for axis in ("row", "column", "axis")[: 2 + (XYZ in port.shape)]]
+        """The names of a port's strides: of its rows, its columns, and perhaps its Cartesian axis. Most have none."""
+        if port not in self.strided:
+            return []
+        owner = f"{self.name_of(port)}_" if len(self.strided) > 1 else ""
+        axes = ("row", "column", "axis") if XYZ in port.shape else ("row", "column")
+        return [f"{owner}{axis}_stride" for axis in axes]
 
     @property
     def arguments(self) -> list[Argument]:
+        """All its arguments, in order."""
         return list(self._arguments())
 
     def _arguments(self) -> Iterator[Argument]:
-        if self.layout.handle:
-            yield Argument(self.layout.handle, "handle")
+        if self.subject.handle:
+            yield Argument(self.subject.handle, "handle")
         if not self.is_single:
             yield Argument("n", "bonds")
         if self.has_sets:
             yield Argument(SETS, "sets")
         for port in self.ports:
-            yield Argument(self.name_of(port), "table" if port is TABLE else "array" if port.shape else "number", port)
-        if self.is_single and self.layout is PAIR_MATRIX:
+            if port is TABLE_PORT:
+                yield Argument(self.name_of(port), "table", port)
+            else:
+                yield Argument(self.name_of(port), "array" if port.shape else "number", port)
+        if self.is_single and self.subject is PAIR_MATRIX:
             yield from (Argument(f"first_{name}", "first", axis=atom) for atom, name in enumerate("ab"))
         for port in self.strided:
             yield from (Argument(name, "stride", port, axis) for axis, name in enumerate(self.strides_of(port)))
         if not self.is_single:
-            yield from [
-                Argument("order", "order"),
-                *[Argument("work", "work")] * self.needs_work,
-                Argument("bad", "bad"),
-            ]
+            yield Argument("order", "order")
+            if self.needs_work:
+                yield Argument("work", "work")
+            yield Argument("bad", "bad")
 
 
 def public_calls(kernels: Collection[str]) -> list[PublicCall]:
-    return [
-        PublicCall(offer, is_single, from_table)
-        for is_single in (False, True)
-        for offer in OFFERS
-        if set(offer.needs.split()) <= set(kernels) and (offer.single if is_single else offer.bulk)
-        for from_table in (False, True)
-        if not from_table or ("tables" in kernels and any(port.is_radial for port in offer.operation.inputs))
-    ]
+    """The calls of an export with these `--kernels`: those for n bonds, and then those for one."""
+    offers = [offer for offer in OFFERS if set(offer.needs.split()) <= set(kernels)]
+    calls = []
+    for is_single in (False, True):
+        for offer in offers:
+            if not (offer.single if is_single else offer.bulk):
+                continue
+            calls.append(PublicCall(offer, is_single, from_table=False))
+            if "tables" in kernels and any(port.is_radial for port in offer.operation.inputs):
+                calls.append(PublicCall(offer, is_single, from_table=True))
+    return calls

@@ -4,27 +4,29 @@ from functools import cached_property
 from typing import NamedTuple
 
 from .. import compiler
-from ..backends.c.single import known_size
+from ..backends.c.one_bond import known_size
 from ..backends.library import Library
-from ..ir.builder import PlanView
-from ..ir.nodes import Allocate, walk
+from ..ir.analysis import allocations
+from ..ir.drivers import Driver, PlanView
+from ..ir.passes.target import Target
 from ..layouts.blocks import rotation_plan
 from ..layouts.bond_frame import LMAX as REPULSION_LMAX
 from ..layouts.conventions import CONVENTIONS
 from ..layouts.plan import Plan
 from ..layouts.shells import DEFAULT_LMAX
 from ..operations import views
-from ..operations.definition import Driver, Operation
+from ..operations.definition import Operation
+from ..operations.interpolation import from_table
 from .export_bases import ExportedBlock, ExportedTensor, bases_of
-from .export_calls import AXES, BASIS, PAIR_MATRIX, ROTATION, TENSOR, TRIANGULAR, Layout, PublicCall, public_calls
+from .export_calls import AXES, BASIS, PAIR_MATRIX, ROTATION, TENSOR, TRIANGULAR, PublicCall, Subject, public_calls
 from .export_options import Options
 
 MOST_ON_STACK = 2**16  # numbers of a call for one pair; all kinds of spdf stay below it
-_LARGEST_FUSED = {TRIANGULAR: 160, PAIR_MATRIX: 64}  # tiles of such a call: those of sp; spd gains nothing
+_LARGEST_FUSED = {TRIANGULAR: 160, PAIR_MATRIX: 64}  # slots in the tile of such a call: those of sp; spd gains nothing
 
 
-class Member(NamedTuple):
-    """One of the plans of a layout."""
+class Case(NamedTuple):
+    """One of the plans of a subject."""
 
     number: int  # that the handle holds
     plan: Plan
@@ -32,66 +34,95 @@ class Member(NamedTuple):
 
 
 class Contents:
+    """All that follows from an export's options, in no particular language."""
+
     def __init__(self, options: Options) -> None:
-        self.options, self.calls = options, public_calls(options.kernels)
+        self.options = options
+        self.calls = public_calls(options.kernels)
         self.blocks, self.tensors = bases_of(options)
         self.factors_lmax = max(DEFAULT_LMAX, options.lmax) if "gaunt" in options.kernels else None
         self.has_tables = "tables" in options.kernels
-        self.members = {layout: self._members(layout) for layout in dict.fromkeys(call.layout for call in self.calls)}
-        self._views: dict[tuple[Layout, str], PlanView] = {}
-        self._drivers: dict[tuple[Operation, PlanView], Driver] = {}
+        subjects = dict.fromkeys(call.subject for call in self.calls)
+        self.cases = {subject: self._cases(subject) for subject in subjects}
+        self._views: dict[tuple[Subject, str], PlanView] = {}
+        self._stated_drivers: dict[tuple[Operation, PlanView], Driver] = {}
+        self._single_drivers: dict[tuple[PublicCall, str], Driver] = {}
 
-    def _members(self, layout: Layout) -> list[Member]:
-        if layout is BASIS:
-            return [Member(number, block.plan, block) for number, block in enumerate(self.blocks, 1)]
-        if layout is ROTATION:
-            return [Member(l, rotation_plan(l, self.options.convention)) for l in range(self.options.lmax + 1)]
-        if layout is AXES:
-            return [Member(0, rotation_plan(0, CONVENTIONS["standard"])._replace(name="inline"))]
-        plan = "plan" if layout is TENSOR else layout.name
-        return [Member(number, getattr(each, plan), each) for number, each in enumerate(self.tensors, 1)]
+    def _cases(self, subject: Subject) -> list[Case]:
+        if subject is BASIS:
+            return [Case(number, block.plan, block) for number, block in enumerate(self.blocks, 1)]
+        if subject is ROTATION:
+            return [Case(l, rotation_plan(l, self.options.convention)) for l in range(self.options.lmax + 1)]
+        if subject is AXES:
+            return [Case(0, rotation_plan(0, CONVENTIONS["standard"])._replace(name="inline"))]
+        numbered = list(enumerate(self.tensors, 1))
+        if subject is TRIANGULAR:
+            return [Case(number, tensor.triangular, tensor) for number, tensor in numbered]
+        if subject is PAIR_MATRIX:
+            return [Case(number, tensor.fock, tensor) for number, tensor in numbered]
+        return [Case(number, tensor.plan, tensor) for number, tensor in numbered]
 
-    def _view(self, layout: Layout, plan: Plan, is_single: bool) -> PlanView:
-        """Repulsion follows its plan, which keeps the code short. Only the smallest calls for one pair are fused."""
-        is_fused = layout.handle != "repulsion" or (is_single and plan.numbers["tile"] <= _LARGEST_FUSED[layout])
-        key = (TENSOR if layout is TRIANGULAR else layout, plan.name * is_fused)
+    def _general_view(self, subject: Subject) -> PlanView:
+        if subject is BASIS:
+            return views.any_blocks(self.options.lmax)
+        if subject is TENSOR:
+            return views.any_tensors(REPULSION_LMAX)
+        if subject is PAIR_MATRIX:
+            return views.any_fock(REPULSION_LMAX, symmetric=False)
+        return views.any_rotation(self.options.lmax)
+
+    def _view(self, call: PublicCall, plan: Plan) -> PlanView:
+        """Repulsion follows its plan, which keeps the code short. Only its smallest calls for one pair are fused."""
+        is_fused = call.subject.handle != "repulsion" or (
+            call.is_single and plan.numbers["tile"] <= _LARGEST_FUSED[call.subject]
+        )
+        subject = TENSOR if call.subject is TRIANGULAR else call.subject  # those two differ only in their slots
+        key = subject, plan.name if is_fused else ""
         if key not in self._views:
-            general = {
-                BASIS: views.any_blocks(self.options.lmax),
-                TENSOR: views.any_tensors(REPULSION_LMAX),
-                PAIR_MATRIX: views.any_fock(REPULSION_LMAX, symmetric=False),
-            }.get(key[0], views.any_rotation(self.options.lmax))
-            all_plans = (member.plan for member in self.members[layout])
+            general, all_plans = self._general_view(subject), (case.plan for case in self.cases[subject])
             self._views[key] = views.fused(general, plan) if is_fused else views.narrowed(general, all_plans)
         return self._views[key]
 
-    def driver(self, call: PublicCall, plan: Plan) -> Driver:
-        key = call.operation, self._view(call.layout, plan, call.is_single)
-        if key not in self._drivers:
-            self._drivers[key] = call.operation.on(key[1])
-        return self._drivers[key]
+    def _stated(self, call: PublicCall, plan: Plan) -> Driver:
+        key = call.operation, self._view(call, plan)
+        if key not in self._stated_drivers:
+            self._stated_drivers[key] = call.operation.on(key[1])
+        return self._stated_drivers[key]
 
-    def serves(self, call: PublicCall, member: Member) -> bool:
-        """A call for one pair has its scratch memory on the stack, so it leaves out the largest bases."""
-        if not call.is_single or call.layout.handle != "repulsion":
+    def single_driver(self, call: PublicCall, plan: Plan) -> Driver:
+        """The lowered driver of a call for one bond. With sets, tables are read before it, so it takes arrays."""
+        if (call, plan.name) not in self._single_drivers:
+            stated = self._stated(call, plan)
+            # Tensors and Fock matrices are too large to have each element's place written out.
+            is_large = call.subject.handle == "repulsion"
+            view = stated.plan.with_numbers_of(plan) if is_large else stated.plan.with_placement_of(plan)
+            reads_table = call.from_table and not call.has_sets
+            target = Target(from_table if reads_table else None, needs_table=reads_table, adds=call.adds)
+            self._single_drivers[call, plan.name] = compiler.lower(stated._replace(plan=view), target)
+        return self._single_drivers[call, plan.name]
+
+    def serves(self, call: PublicCall, case: Case) -> bool:
+        """Whether a call has a case. One for a single pair leaves out the largest, as its scratch is on the stack."""
+        if not call.is_single or call.subject.handle != "repulsion":
             return True
-        arrays = (
-            each.array for each in walk(self.driver(call, member.plan).function.body) if isinstance(each, Allocate)
-        )
-        return sum(known_size(array.size, member.plan) for array in arrays) <= MOST_ON_STACK
+        arrays = allocations(self._stated(call, case.plan).function)
+        return sum(known_size(each.array.size, case.plan) for each in arrays) <= MOST_ON_STACK
 
-    def served(self, call: PublicCall) -> list[Member]:
-        return [member for member in self.members[call.layout] if self.serves(call, member)]
-
-    def _library(self, is_single: bool) -> Library:
-        calls = (call for call in self.calls if call.is_single == is_single)
-        drivers = dict.fromkeys(self.driver(call, member.plan) for call in calls for member in self.served(call))
-        return compiler.library_of(list(drivers), self.has_tables, self.options.precision)
+    def served(self, call: PublicCall) -> list[Case]:
+        """The cases that a call has."""
+        return [case for case in self.cases[call.subject] if self.serves(call, case)]
 
     @cached_property
     def bulk(self) -> Library:
-        return self._library(is_single=False)
+        """The drivers of the calls for n bonds. Each takes a table or arrays."""
+        calls = (call for call in self.calls if not call.is_single)
+        stated = dict.fromkeys(self._stated(call, case.plan) for call in calls for case in self.served(call))
+        target = Target(from_table if self.has_tables else None)
+        return Library([compiler.lower(driver, target) for driver in stated], self.options.precision)
 
     @cached_property
     def singles(self) -> Library:
-        return self._library(is_single=True)
+        """The drivers of the calls for one bond."""
+        calls = (call for call in self.calls if call.is_single)
+        drivers = [self.single_driver(call, case.plan) for call in calls for case in self.served(call)]
+        return Library(drivers, self.options.precision)

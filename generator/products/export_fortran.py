@@ -1,15 +1,13 @@
-"""The Fortran back end: a module that wraps an export's C calls, and checks the shapes of their arrays."""
+"""The Fortran module that wraps an export's C calls, and checks the shapes of their arrays."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..backends.library import Library
 from ..backends.templates import render
-from ..ir.nodes import Port
+from ..ir.ports import Port
 from ..layouts.plan import BLOCK, INTEGRALS, MOST_SETS, SETS, XYZ
-from .export_calls import BASIS, PAIR_MATRIX, ROTATION, STATUSES, TENSOR, TRIANGULAR, Argument, PublicCall
+from .export_calls import BASIS, MESSAGES, PAIR_MATRIX, ROTATION, TENSOR, TRIANGULAR, Argument, PublicCall
 
 _ORBITALS = "repulsion%shape(1)", "repulsion%shape(4)"  # of A and of B, in every kind
 _BLOCK_EXTENTS = {
@@ -22,58 +20,55 @@ _BLOCK_EXTENTS = {
 
 
 class Spelling(NamedTuple):
-    """One of C's arguments."""
+    """One argument of a C call, as the Fortran around it needs it."""
 
     name: str
     bound: str  # its declaration in the interface to C
     actual: str  # what the wrapper passes
     dummy: str = ""  # its declaration in the wrapper, if the caller gives it
-    tests: Sequence[str] = ()
+    tests: Sequence[str] = ()  # that it must pass
     local: str = ""  # a declaration that `setup` needs
     setup: str = ""  # a statement that runs once the tests have passed
 
 
-@dataclass(frozen=True)
-class FortranBackend:
-    module: str
-    calls: Sequence[PublicCall]
-    has_factors: bool
-
-    def sources(self, library: Library) -> dict[str, str]:
-        wrappers = {
-            "wrap__" + call.name.removeprefix("twoc_"): (call, [_spelling(call, each) for each in call.arguments])
-            for call in self.calls
-        }
-        generics: dict[str, list[str]] = {}
-        for name, (call, _) in wrappers.items():
-            generics.setdefault(call.generic_name, []).append(name)
-        text = render(
-            "fortran/module.f90",
-            module=self.module,
-            precision=library.precision,
-            statuses=STATUSES,
-            handles=[each for each in ("basis", "repulsion") if any(call.layout.handle == each for call in self.calls)],
-            has_strides=any(call.strided for call in self.calls),
-            tables=any(call.from_table for call in self.calls),
-            factors=self.has_factors,
-            generics=generics,
-            wrappers=wrappers,
-        )
-        return {"twocenter.f90": text}
+def wrapper_module(module: str, calls: Sequence[PublicCall], precision: str, has_factors: bool) -> str:
+    """The text of the Fortran module."""
+    wrappers = {
+        "wrap__" + call.name.removeprefix("twoc_"): (call, [_spelling(call, each) for each in call.arguments])
+        for call in calls
+    }
+    generics: dict[str, list[str]] = {}
+    for name, (call, _) in wrappers.items():
+        generics.setdefault(call.generic_name, []).append(name)
+    return render(
+        "fortran/module.f90",
+        module=module,
+        precision=precision,
+        messages=MESSAGES,
+        handles=[each for each in ("basis", "repulsion") if any(call.subject.handle == each for call in calls)],
+        has_strides=any(call.strided for call in calls),
+        tables=any(call.from_table for call in calls),
+        factors=has_factors,
+        generics=generics,
+        wrappers=wrappers,
+    )
 
 
 def _spelling(call: PublicCall, argument: Argument) -> Spelling:
     name = argument.name
     match argument.kind:
         case "handle" if name == "l":
-            return Spelling(name, "integer(c_int), value :: l", name, "integer, intent(in) :: l")
+            return Spelling(
+                name, "integer(c_int), value :: l", "narrowed(int(l, c_int64_t))", "integer, intent(in) :: l"
+            )
         case "handle":
             declaration = f"type(twoc_{name}), intent(in) :: {name}"
             return Spelling(name, declaration, name, declaration, [f"{name}%number /= 0"])
         case "bonds":
             return Spelling(name, "integer(c_size_t), value :: n", _bonds(call))
         case "sets":
-            return Spelling(name, "integer(c_int), value :: sets", _sets(call), tests=[f"{_sets(call)} <= {MOST_SETS}"])
+            tests = [f"{_sets(call)} <= {MOST_SETS}"]
+            return Spelling(name, "integer(c_int), value :: sets", f"int({_sets(call)}, c_int)", tests=tests)
         case "number":
             return Spelling(name, f"real(twoc_real), value :: {name}", name, f"real(twoc_real), intent(in) :: {name}")
         case "first":
@@ -86,7 +81,7 @@ def _spelling(call: PublicCall, argument: Argument) -> Spelling:
             return Spelling(name, f"integer(c_intptr_t), value :: {name}", f"apart({', '.join(ends)})")
         case "order":
             # A triangular matrix is one list, as NDDO codes keep it.
-            order = "row_major" if call.layout is TRIANGULAR else "column_major"
+            order = "row_major" if call.subject is TRIANGULAR else "column_major"
             return Spelling(name, "integer(c_int), value :: order", order)
         case "work":
             local, setup = "real(twoc_real), allocatable :: work(:)", "allocate(work(repulsion%work))"
@@ -99,21 +94,23 @@ def _spelling(call: PublicCall, argument: Argument) -> Spelling:
 
 
 def _bonds(call: PublicCall) -> str:
+    """The expression for the number of bonds."""
     first = call.ports[0]
     return f"size({first.name}, {len(first.shape) + 1}, c_size_t)"
 
 
 def _sets(call: PublicCall) -> str:
+    """The expression for the number of sets."""
     return f"size({call.operation.outputs[0].name}, 3)"
 
 
 def _extents(call: PublicCall, port: Port) -> list[str]:
-    """For one bond. Fortran's first index is the fastest, so a block comes before its other axes."""
+    """A port's extents for one bond. Fortran's first index is the fastest, so a block comes before its other axes."""
     of_axis = {
         XYZ: ["3"],
         SETS: [_sets(call)],
-        INTEGRALS: [f"{call.layout.handle}%integrals"],
-        BLOCK: _BLOCK_EXTENTS.get(call.layout, []),
+        INTEGRALS: [f"{call.subject.handle}%integrals"],
+        BLOCK: _BLOCK_EXTENTS.get(call.subject, []),
     }
     return [extent for axis in port.shape[::-1] for extent in of_axis[axis]]
 
@@ -126,7 +123,7 @@ def _element(call: PublicCall, port: Port, along: int | None, of_set: str = "1")
 
 
 def _table(call: PublicCall, name: str) -> Spelling:
-    count, bound = f"{call.layout.handle}%integrals", f"type(table_view), intent(in) :: {name}"
+    count, bound = f"{call.subject.handle}%integrals", f"type(table_view), intent(in) :: {name}"
     if not call.has_sets:
         return Spelling(name, bound, f"view_of(table, {count})", "type(twoc_table), intent(in), target :: table")
     dummy, tests = "type(twoc_table), intent(in), target :: tables(:)", [f"size(tables) == {_sets(call)}"]
@@ -135,23 +132,30 @@ def _table(call: PublicCall, name: str) -> Spelling:
 
 
 def _shape_tests(call: PublicCall, port: Port) -> list[str]:
-    if port in call.strided and call.layout is PAIR_MATRIX:
+    if port in call.strided and call.subject is PAIR_MATRIX:
         return []  # a molecule's matrices have any size
     name, extents = call.name_of(port), _extents(call, port)
-    sides = [(f"size({name}, {axis})", extent) for axis, extent in enumerate(extents, 1)]
-    sides += [] if call.is_single else [(f"size({name}, {len(extents) + 1}, c_size_t)", _bonds(call))]
-    return [
-        f"{size} == {extent}" if size != extent else f"{size} > 0" for size, extent in sides if size != _bonds(call)
-    ]
+    tests = []
+    for axis, extent in enumerate(extents, 1):
+        size = f"size({name}, {axis})"
+        defines_the_extent = size == extent
+        tests.append(f"{size} > 0" if defines_the_extent else f"{size} == {extent}")
+    bonds = f"size({name}, {len(extents) + 1}, c_size_t)"
+    if not call.is_single and bonds != _bonds(call):
+        tests.append(f"{bonds} == {_bonds(call)}")
+    return tests
 
 
 def _array(call: PublicCall, port: Port) -> Spelling:
     name, tests, is_strided = call.name_of(port), _shape_tests(call, port), port in call.strided
     intent = "inout" if port in call.operation.outputs else "in"
-    # One stride cannot step along two Cartesian axes of a section.
-    attributes = ", contiguous" * (not is_strided or port.shape.count(XYZ) > 1) + ", target" * is_strided
-    axes = ", ".join(":" * (len(_extents(call, port)) + (not call.is_single)))
-    dummy = f"real(twoc_real), intent({intent}){attributes} :: {name}({axes})"
+    attributes = [f"intent({intent})"]
+    if not is_strided or port.shape.count(XYZ) > 1:  # one stride cannot step along two Cartesian axes
+        attributes.append("contiguous")
+    if is_strided:
+        attributes.append("target")
+    rank = len(_extents(call, port)) + (0 if call.is_single else 1)
+    dummy = f"real(twoc_real), {', '.join(attributes)} :: {name}({', '.join([':'] * rank)})"
     if not is_strided:
         return Spelling(name, f"real(twoc_real), intent({intent}) :: {name}(*)", name, dummy, tests)
     if not call.has_sets:
@@ -161,7 +165,7 @@ def _array(call: PublicCall, port: Port) -> Spelling:
 
 
 def continued(fortran: str) -> str:
-    """Break the statements that are too long for Fortran, once the prefix has given them their length."""
+    """The text with its statements that are too long for Fortran broken. Only the prefix settles their length."""
     while long := re.search(r"^( *)(?![ !])(?=.{118})(.{1,100}(?:,|\.and\.|\))) ", fortran, re.MULTILINE):
         fortran = f"{fortran[: long.end()]}&\n{' ' * 8}{fortran[long.end() :]}"
     return fortran

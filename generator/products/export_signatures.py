@@ -1,5 +1,6 @@
-"""The public calls as C declares them. Parameters map each name to what precedes it."""
+"""An export's public calls as C declares them."""
 
+from ..backends.c.text import Parameters, head
 from .export_calls import Argument, PublicCall
 
 _TYPES = {
@@ -25,10 +26,11 @@ def _type(call: PublicCall, argument: Argument) -> str:
     return "twoc_real *const *" if call.has_sets else "twoc_real *"
 
 
-def single_parameters(call: PublicCall) -> dict[str, str]:
-    """Those of a call for one bond that has its bases in its name."""
+def parameters_without_handle(call: PublicCall) -> Parameters:
+    """The parameters of a call for one bond that has its bases in its name."""
     return {each.name: _type(call, each) for each in call.arguments if each.kind != "handle"}
 
 
 def declaration(call: PublicCall) -> str:
-    return f"int {call.name}({', '.join(_type(call, each) + each.name for each in call.arguments)})"
+    """The head of the function in the header."""
+    return head(f"int {call.name}", {each.name: _type(call, each) for each in call.arguments})

@@ -4,13 +4,15 @@ from collections.abc import Iterable, Sequence
 from itertools import product
 
 from .. import compiler
-from ..backends.c import CBackend, most_ports
+from ..backends import c
 from ..backends.c.amalgamation import prefixed
 from ..backends.c.paths import PATHS
+from ..backends.c.text import head
 from ..backends.library import Library
 from ..backends.templates import plain_files, render
 from ..derive.repulsion import repulsion_factors
-from ..ir.builder import PlanView
+from ..ir.drivers import Driver, PlanView
+from ..ir.passes.target import Pieces, Target
 from ..layouts import bond_frame
 from ..layouts.blocks import block_plan
 from ..layouts.conventions import CONVENTIONS
@@ -20,6 +22,7 @@ from ..layouts.shells import LARGEST_LMAX
 from ..layouts.tensors import tensor_plan
 from ..operations import OPERATIONS, views
 from ..operations.definition import Operation
+from ..operations.interpolation import from_curves
 from .constants import constants_sources
 from .factors import factors_source
 from .form_tables import forms_of
@@ -28,33 +31,43 @@ _FUSED_BLOCKS = ((1, "standard"), (2, "standard"), (3, "standard"), (3, "cubic")
 _FUSED_REPULSION = 1  # the highest l of the bases whose "aabb" is fused; with d, the build takes twice as long
 _FLOAT_LMAX = 3
 
+# A block's first rows are stored while its later ones are computed, so that the shuffles overlap the arithmetic.
+_DOUBLE = Target(table_reader=from_curves, stores=Pieces.STRETCHES)
+_FLOAT = Target(stores=Pieces.STRETCHES)
+
 
 def extension_sources(lmax: int) -> tuple[dict[str, str], str]:
     """The files by name, and a report of the operations in each kernel."""
     if not 0 <= lmax <= LARGEST_LMAX:
         raise ValueError(f"got LMAX={lmax}; expected 0 to {LARGEST_LMAX}")
-    general, fused = _plans(lmax)
-    library = compiler.state(_wanted((each for each in OPERATIONS if not each.only_exported), [*fused, *general]))
-    files = _library_sources(library, lmax) | plain_files("extension")
-    files |= constants_sources(lmax, forms_of(*general[:2])) | {"factors.h": factors_source(lmax, library.precision)}
-    files |= _float_sources(min(lmax, _FLOAT_LMAX), [plan for plan in fused if plan.family == BLOCKS])
+    general, fused = _views(lmax)
+    drivers = _drivers((each for each in OPERATIONS if not each.only_exported), [*fused, *general])
+    files = _library_sources(drivers, _DOUBLE, "double", lmax) | plain_files("extension")
+    files |= constants_sources(lmax, forms_of(*general[:2])) | {"factors.h": factors_source(lmax, "double")}
+    files |= _float_sources(min(lmax, _FLOAT_LMAX), [view for view in fused if view.family == BLOCKS])
     signed = {name: f"/* Written by twocenter. Do not edit. */\n{text}" for name, text in files.items()}
-    return signed, compiler.report(library)
+    return signed, compiler.report(drivers)
 
 
-def _wanted(operations: Iterable[Operation], plans: Sequence[PlanView]) -> list[tuple[Operation, PlanView]]:
-    return [(each, plan) for each, plan in product(operations, plans) if each.is_fused or not plan.is_fused]
+def _drivers(operations: Iterable[Operation], plans: Sequence[PlanView]) -> list[Driver]:
+    """The stated driver of each operation for each view that it serves."""
+    return [
+        operation.on(view)
+        for operation, view in product(operations, plans)
+        if view.family in operation.families and (operation.is_fused or not view.is_fused)
+    ]
 
 
 def _float_sources(lmax: int, fused: Sequence[PlanView]) -> dict[str, str]:
     """A second library, in a folder and with a prefix of its own."""
-    wanted = _wanted((each for each in OPERATIONS if each.in_float), [*fused, views.any_blocks(lmax)])
-    files = _library_sources(compiler.state(wanted, tables=False, precision="float"), lmax)
+    drivers = _drivers((each for each in OPERATIONS if each.in_float), [*fused, views.any_blocks(lmax)])
+    files = _library_sources(drivers, _FLOAT, "float", lmax)
     files["call.h"] = plain_files("extension")["call.h"]
     return {f"float/{name}": prefixed(text, "twocf") for name, text in files.items()}
 
 
-def _plans(lmax: int) -> tuple[list[PlanView], list[PlanView]]:
+def _views(lmax: int) -> tuple[list[PlanView], list[PlanView]]:
+    """The views for any plan of each family, with blocks and tensors first; and the views of the fused plans."""
     repulsion_lmax = min(lmax, bond_frame.LMAX)
     blocks, tensors = views.any_blocks(lmax), views.any_tensors(repulsion_lmax)
     general = [blocks, tensors, views.any_harmonics(2 * lmax), views.any_table()]
@@ -64,31 +77,38 @@ def _plans(lmax: int) -> tuple[list[PlanView], list[PlanView]]:
     frames = [bond_frame.BondFrame(a, b, "aabb", repulsion_factors()) for a, b in product(bases, repeat=2)]
     fused += [views.fused(tensors, tensor_plan(frame, CONVENTIONS["standard"])) for frame in frames]
     for symmetric in (False, True):
-        general.append(fock := views.any_fock(repulsion_lmax, symmetric))
+        fock = views.any_fock(repulsion_lmax, symmetric)
+        general.append(fock)
         fused += [views.fused(fock, fock_plan(frame, CONVENTIONS["standard"], symmetric)) for frame in frames]
     return general, fused
 
 
-def _library_sources(library: Library, lmax: int) -> dict[str, str]:
-    most_inputs, most_outputs = most_ports(library)
+def _library_sources(drivers: Sequence[Driver], target: Target, precision: str, lmax: int) -> dict[str, str]:
+    """The files of one precision: the back end's, one for each path, and the interface that Python calls."""
+    library = Library([compiler.lower(driver, target) for driver in drivers], precision)
+    most_inputs, most_outputs = c.most_ports(library)
     inputs, outputs = [f"input{k}" for k in range(most_inputs)], [f"output{k}" for k in range(most_outputs)]
-    arrays = [*(f"const twoc_real *{name}" for name in inputs), *(f"twoc_real *{name}" for name in outputs)]
-    shared = {
-        "call": "int64_t twoc_call(int path, twoc_operation operation, const twoc_plan *plan, "
-        f"const twoc_curves *curves, twoc_traffic traffic, size_t n, int shared, {', '.join(arrays)})",
-        "signatures": list(map(_signature, library.operations)),
+    parameters = {
+        "path": "int ",
+        "operation": "twoc_operation ",
+        "plan": "const twoc_plan *",
+        "curves": "const twoc_curves *",
+        "traffic": "twoc_traffic ",
+        "n": "size_t ",
+        "shared": "int ",
+        "bad": "size_t *",
+        **dict.fromkeys(inputs, "const twoc_real *"),
+        **dict.fromkeys(outputs, "twoc_real *"),
     }
-    names = {"lmax": lmax, "paths": PATHS, "fused": library.fused, "inputs": inputs, "outputs": outputs}
-    return compiler.print_sources(library, CBackend(is_extension=True)) | {
+    interface = {
+        "call": head("int twoc_call", parameters),
+        "signatures": library.signatures,
+        "paths": PATHS,
+        "fused": library.fused,
+    }
+    return c.sources(library, allocates=True) | {
         **{f"path_{path.name}.c": render("extension/path.c", path=path) for path in PATHS},
         "internal.h": render("extension/internal.h", paths=PATHS),
-        "interface.h": render("extension/interface.h", **shared),
-        "interface.c": render("extension/interface.c", **shared, **names),
+        "interface.h": render("extension/interface.h", **interface),
+        "interface.c": render("extension/interface.c", **interface, lmax=lmax, inputs=inputs, outputs=outputs),
     }
-
-
-def _signature(operation: Operation) -> str:
-    inputs = (
-        f"{port.label or port.name}:{' '.join(port.shape)}:{'radial' * port.is_radial}" for port in operation.inputs
-    )
-    return f"{','.join(inputs)} -> {','.join(' '.join(port.shape) for port in operation.outputs)}"

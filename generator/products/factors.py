@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..backends.templates import render
 from ..derive import gaunt
-from ..ir.lowering import nearest_double
+from ..ir.rounding import nearest_double
 
 
 class Factors(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from ..backends.templates import render
 from ..layouts.plan import BLOCK, INTEGRALS, SETS, XYZ
 from .export_bases import ExportedBlock, ExportedTensor
-from .export_calls import AXES, PAIR_MATRIX, ROTATION, TRIANGULAR, Argument, Layout, PublicCall
-from .export_contents import Contents, Member
+from .export_calls import AXES, PAIR_MATRIX, ROTATION, TRIANGULAR, Argument, PublicCall, Subject
+from .export_contents import Case, Contents
 from .probes import Probes
 
 _LENGTHS = {XYZ: "3", INTEGRALS: "t.count", BLOCK: "t.size"}
@@ -16,6 +16,8 @@ _OWN_PROBES = ("to_local", "to_global")
 
 
 class _Entry(NamedTuple):
+    """The C that tests one call."""
+
     call: PublicCall
     names: list[str]  # of the function, each with its first argument
     arguments: str  # that follow
@@ -23,6 +25,7 @@ class _Entry(NamedTuple):
 
 
 def _argument(call: PublicCall, argument: Argument) -> str:
+    """What the test passes as an argument. `t` is its data, `s` its sets, and `b` the bond of a call for one."""
     port = argument.port
     length = " * ".join(_LENGTHS[axis] for axis in port.shape if axis != SETS)
     match argument.kind:
@@ -37,17 +40,23 @@ def _argument(call: PublicCall, argument: Argument) -> str:
         case "array" if SETS in port.shape:
             return f"s.{port.name}"
         case "array" if port in call.operation.outputs:
-            return f"output(&t, {'' if call.is_single else 'n * '}{length}, {'START' if call.adds else 'UNTOUCHED'})"
+            total = length if call.is_single else f"n * {length}"
+            return f"output(&t, {total}, {'START' if call.adds else 'UNTOUCHED'})"
         case "array":
-            return f"t.{_ARRAYS.get(port.name, port.name)}{f' + b * {length}' * call.is_single}"
+            array = f"t.{_ARRAYS.get(port.name, port.name)}"
+            return f"{array} + b * {length}" if call.is_single else array
     return _PLAIN[argument.kind]
 
 
 def _check(call: PublicCall) -> str:
+    """The statement that compares a call's last output with the probes."""
     output = call.operation.outputs[-1]
-    probes = call.operation.name if call.operation.name in _OWN_PROBES else "tabled" if call.from_table else "given"
-    bonds, order = "b, 1" if call.is_single else "0, n", output.shape.count(XYZ)
-    if call.layout is AXES:
+    probes = "tabled" if call.from_table else "given"
+    if call.operation.name in _OWN_PROBES:
+        probes = call.operation.name
+    bonds = "b, 1" if call.is_single else "0, n"
+    order = output.shape.count(XYZ)
+    if call.subject is AXES:
         return "check_axes(&t, b)"
     if call.has_sets:
         return f"check_sets(&t, &s, {probes}, b, {order})"
@@ -57,42 +66,45 @@ def _check(call: PublicCall) -> str:
     return f"check(&t, t.out, {probes}, {bonds}, {order}, {BLOCK not in output.shape:d})"
 
 
-def _entry(call: PublicCall, member: Member) -> _Entry:
-    handle = {"": "", "l": f"{member.number}, "}.get(call.layout.handle, f"&{call.layout.handle}, ")
-    names = [f"{call.name}({handle}", *[f"{call.name}_{member.plan.name}("] * call.is_single]
+def _entry(call: PublicCall, case: Case) -> _Entry:
+    handle = {"": "", "l": f"{case.number}, "}.get(call.subject.handle, f"&{call.subject.handle}, ")
+    names = [f"{call.name}({handle}"]
+    if call.is_single:
+        names.append(f"{call.name}_{case.plan.name}(")  # that of the inline header
     arguments = ", ".join(_argument(call, each) for each in call.arguments if each.kind != "handle")
     return _Entry(call, names, arguments, _check(call))
 
 
-def _expected(probes: Probes, layout: Layout, member: Member, has_frames: bool) -> dict[str, list[float]]:
-    bases = member.bases
+def _expected(probes: Probes, subject: Subject, case: Case, has_frames: bool) -> dict[str, list[float]]:
+    """The probes of one case, by the name of their array in C."""
+    bases = case.bases
     if isinstance(bases, ExportedBlock):
         return probes.of_blocks(bases) | (probes.of_frames(bases) if has_frames else {})
     if isinstance(bases, ExportedTensor):
-        return probes.of_fock(bases) if layout is PAIR_MATRIX else probes.of_tensor(bases)
-    return probes.of_rotation(member.number) if layout is ROTATION else {}
+        return probes.of_fock(bases) if subject is PAIR_MATRIX else probes.of_tensor(bases)
+    return probes.of_rotation(case.number) if subject is ROTATION else {}
 
 
-def _test(contents: Contents, probes: Probes, layout: Layout, member: Member) -> dict[str, Any]:
-    calls = (call for call in contents.calls if call.layout is layout and contents.serves(call, member))
+def _test(contents: Contents, probes: Probes, subject: Subject, case: Case) -> dict[str, Any]:
+    """What the template needs to test all calls of one case."""
+    calls = (call for call in contents.calls if call.subject is subject and contents.serves(call, case))
     return {
-        "layout": layout,
-        "member": member,
-        "shape": member.bases.plan.shape if member.bases and layout is TRIANGULAR else member.plan.shape,
-        "entries": [_entry(call, member) for call in calls],
-        "expected": _expected(probes, layout, member, "frames" in contents.options.kernels),
+        "subject": subject,
+        "case": case,
+        "shape": case.bases.plan.shape if case.bases and subject is TRIANGULAR else case.plan.shape,
+        "entries": [_entry(call, case) for call in calls],
+        "expected": _expected(probes, subject, case, "frames" in contents.options.kernels),
     }
 
 
 def selftest_source(contents: Contents) -> str:
+    """The text of selftest.c."""
     options = contents.options
     probes = Probes(options.convention, "derivatives" in options.kernels, contents.has_tables)
     return render(
         "export/selftest.c",
         probes=probes,
-        tests=[
-            _test(contents, probes, layout, each) for layout, members in contents.members.items() for each in members
-        ],
+        tests=[_test(contents, probes, subject, each) for subject, cases in contents.cases.items() for each in cases],
         kernels=options.kernels,
         has_inline=bool(contents.singles.drivers),
         factors_lmax=contents.factors_lmax,

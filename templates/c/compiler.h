@@ -16,6 +16,13 @@
 #define TWOC_RARELY(condition) (condition)
 #endif
 
+/* MSVC knows `restrict` only with /std:c11. */
+#ifdef _MSC_VER
+#define TWOC_RESTRICT __restrict
+#else
+#define TWOC_RESTRICT restrict
+#endif
+
 /* Inlining and unrolling by force would make debug builds slow to compile. */
 #if defined(__has_feature)
 #if __has_feature(address_sanitizer) || __has_feature(undefined_behavior_sanitizer)
@@ -77,7 +84,7 @@
 #define TWOC_JOIN(name, path) name##_##path
 #define TWOC_NAME_ON(name, path) TWOC_JOIN(name, path)
 #define TWOC_ON_PATH(name) TWOC_NAME_ON(name, TWOC_PATH)
-#define TWOC_WIDTH (TWOC_BITS ? TWOC_BITS / TWOC_PICK(64, 32) : 1) /* the bonds in a tile */
+#define TWOC_WIDTH (TWOC_BITS ? TWOC_BITS / TWOC_PICK(64, 32) : 1) /* the bonds in a bundle */
 
 #define TWOC_TRY(call)                          \
     do {                                        \

@@ -1,25 +1,14 @@
 /* What drivers need beside loads and stores: to fail at a bond, and their scratch memory. */
 
-INLINED int fail(twoc_job *job, lanes bonds, int b, int status)
+/* Gives the status if the mask holds for a lane, and notes the first such bond in the job. */
+INLINED int fail_where(mask fails, twoc_job *job, bundle bonds, int status)
 {
-    job->bad = bonds.at + (size_t)b;
+    if (!TWOC_RARELY(any(fails))) return TWOC_OK;
+    const vec marks = choose(fails, splat(1), splat(0));
+    size_t b = 0;
+    while (lane(marks, (int)b) == 0) b++;
+    job->bad = bonds.at + b;
     return status;
-}
-
-/* Fails at the first lane of `errors` that is not zero. */
-INLINED int check(twoc_job *job, lanes bonds, vec errors, int status)
-{
-    if (!TWOC_RARELY(any(errors != 0))) return TWOC_OK;
-    int b = 0;
-    while (lane(errors, b) == 0) b++;
-    return fail(job, bonds, b, status);
-}
-
-INLINED int load_bonds(const twoc_plan *plan, twoc_job *job, int input, lanes bonds, vec *u, vec *length, vec *inverse)
-{
-    load_vectors(plan, job->inputs[input], bonds, u);
-    const int b = measure(u, length, inverse);
-    return b < 0 ? TWOC_OK : fail(job, bonds, b, TWOC_BAD_BOND);
 }
 
 /* The next `count` vectors of the workspace. One more follows them, which a sanitizer may guard. */

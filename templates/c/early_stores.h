@@ -6,7 +6,7 @@ INLINED int has_slots(const twoc_plan *plan, const int *slots, int count)
 }
 
 /* The first `stored` of a row's `count` elements were known before, and now the first `known` are. */
-INLINED void store_known(twoc_output output, lanes bonds, int count, int stored, int known, const vec *tile,
+INLINED void store_known(twoc_output output, bundle bonds, int count, int stored, int known, const vec *tile,
                          const int *slots)
 {
     twoc_real *const to = output.data + bonds.at * (size_t)count;

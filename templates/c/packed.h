@@ -1,3 +1,4 @@
+/* Writes a block for one bond, with no gaps between its elements. */
 INLINED void store_packed(const twoc_plan *plan, int count, const vec *tile, twoc_real *out)
 {
     const int *const slots = plan->slots;

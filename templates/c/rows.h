@@ -1,34 +1,38 @@
-/* Between arrays, which hold one row for each bond, and tiles, which hold one bond in each lane.
- * A row's length is a constant in fused drivers, so that addresses cost nothing. */
+/* Between arrays, which hold one row for each bond, and vectors, which hold one bond in each lane.
+ * A copy takes `count` columns from `start` on, of rows that hold `stride` numbers. Those three are constants in fused
+ * drivers, so that addresses cost nothing. */
 
 #define TWOC_LINE 64 /* bytes in a cache line */
 
-/* The bonds from `at` on. A batch too short for a tile repeats its last bond in the lanes past `last`. */
+/* The bonds from `at` on, one in each lane. Only the lanes from `first` to `last` are the bundle's own. Those before
+ * them hold bonds of the bundle before, and those after them repeat the last bond. A store that overwrites may ignore
+ * that, since a bond gets the same bits each time. One that adds must not; see adding.h. */
 typedef struct {
     size_t at;
-    int last;
+    int first, last;
     size_t batch; /* how many bonds' rows pass through the cache, or at least so many */
-} lanes;
+} bundle;
 
-/* The last tile overlaps the one before it, so that no bond needs other code than the rest. */
-INLINED lanes lanes_from(size_t next, size_t n, twoc_traffic traffic)
+/* The last bundle overlaps the one before it, so that no bond needs other code than the rest. */
+INLINED bundle bundle_from(size_t next, size_t n, twoc_traffic traffic)
 {
     const size_t width = n < TWOC_WIDTH ? n : TWOC_WIDTH;
     const size_t batch = traffic == TWOC_PREFETCHED ? TWOC_PREFETCHED_BYTES / sizeof(twoc_real) : n;
-    return (lanes){next < n - width ? next : n - width, (int)width - 1, batch};
+    const size_t at = next < n - width ? next : n - width;
+    return (bundle){at, (int)(next - at), (int)width - 1, batch};
 }
 
-INLINED int are_few(lanes bonds) { return TWOC_RARELY(bonds.last < TWOC_WIDTH - 1); }
+INLINED int are_few(bundle bonds) { return TWOC_RARELY(bonds.last < TWOC_WIDTH - 1); }
 INLINED size_t row_of(int b, int last) { return (size_t)(b < last ? b : last); }
 
-/* Whether to fetch the next tile's rows. The CPU does not foresee several long rows at once. It does not pay where the
- * batch fits a core's own cache, or where one tile would not. */
-INLINED int are_far(lanes bonds, size_t stride)
+/* Whether to fetch the next bundle's rows. The CPU does not foresee several long rows at once. It does not pay where
+ * the batch fits a core's own cache, or where one bundle would not. */
+INLINED int are_far(bundle bonds, size_t stride)
 {
     return stride >= 64 && stride <= 1024 && bonds.batch * stride * sizeof(twoc_real) > (size_t)1 << 20;
 }
 
-/* Fetches the next tile's cache lines at column i. The address is a number, as it may lie past the array. */
+/* Fetches the next bundle's cache lines at column i. The address is a number, as it may lie past the array. */
 INLINED void fetch_next_rows(const twoc_real *rows, size_t stride, ptrdiff_t i)
 {
     (void)rows, (void)stride, (void)i;
@@ -40,12 +44,12 @@ INLINED void fetch_next_rows(const twoc_real *rows, size_t stride, ptrdiff_t i)
 #endif
 }
 
-/* The columns from i on, of rows that hold `count`. Past their end, v is undefined. */
-INLINED void load_columns(const twoc_real *from, int last, ptrdiff_t i, int count, vec *v)
+/* A vector's worth of columns from i on. Past `count`, v is undefined. */
+INLINED void load_columns(const twoc_real *from, int last, size_t stride, ptrdiff_t i, int count, vec *v)
 {
     const twoc_real *rows[TWOC_WIDTH];
     TWOC_UNROLL(16)
-    for (int b = 0; b < TWOC_WIDTH; b++) rows[b] = from + row_of(b, last) * (size_t)count + i;
+    for (int b = 0; b < TWOC_WIDTH; b++) rows[b] = from + row_of(b, last) * stride + i;
     if (i + TWOC_WIDTH <= count) {
         load_transposed(rows, v);
         return;
@@ -55,32 +59,32 @@ INLINED void load_columns(const twoc_real *from, int last, ptrdiff_t i, int coun
     transpose(v);
 }
 
-INLINED void load_each_row(const twoc_real *from, int last, int count, vec *tile)
+INLINED void load_each_row(const twoc_real *from, int last, size_t stride, int count, vec *tile)
 {
     int i = 0;
-    for (; i + TWOC_WIDTH <= count; i += TWOC_WIDTH) load_columns(from, last, i, count, tile + i);
+    for (; i + TWOC_WIDTH <= count; i += TWOC_WIDTH) load_columns(from, last, stride, i, count, tile + i);
     /* The last columns overlap those before them, if there are any. */
-    if (i < count) i = i ? count - TWOC_WIDTH : 0, load_columns(from, last, i, count, tile + i);
+    if (i < count) i = i ? count - TWOC_WIDTH : 0, load_columns(from, last, stride, i, count, tile + i);
 }
 
-CALLED void load_few_rows(const twoc_real *from, int last, int count, vec *tile)
+CALLED void load_few_rows(const twoc_real *from, int last, size_t stride, int count, vec *tile)
 {
-    load_each_row(from, last, count, tile);
+    load_each_row(from, last, stride, count, tile);
 }
 
-/* Reads rows of `count` numbers into a tile, which has room for a whole number of vectors' worth. */
-INLINED void load_rows(twoc_input input, lanes bonds, int count, vec *tile)
+/* Reads columns in their order, into an array that has room for a whole number of vectors' worth. */
+INLINED void load_rows(twoc_input input, bundle bonds, size_t stride, int start, int count, vec *tile)
 {
-    const twoc_real *from = input.data + bonds.at * input.stride;
+    const twoc_real *from = input.data + bonds.at * input.stride + start;
     if (TWOC_WIDTH == 1 || !input.stride) {
         TWOC_UNROLL(5)
         for (int i = 0; i < count; i++) tile[i] = splat(from[i]);
     } else if (are_few(bonds)) {
-        load_few_rows(from, bonds.last, count, tile);
-    } else if (count == 1) {
+        load_few_rows(from, bonds.last, stride, count, tile);
+    } else if (stride == 1) {
         tile[0] = load(from);
     } else {
-        load_each_row(from, TWOC_WIDTH - 1, count, tile);
+        load_each_row(from, TWOC_WIDTH - 1, stride, count, tile);
     }
 }
 
@@ -128,27 +132,27 @@ CALLED void store_few_rows(twoc_real *to, int last, size_t stride, int count, co
     store_each_row(to, last, stride, count, tile, slots != NULL, slots, signs, 0);
 }
 
-INLINED void store_rows(twoc_output output, lanes bonds, int count, const vec *tile)
+/* Writes columns in their order. */
+INLINED void store_rows(twoc_output output, bundle bonds, size_t stride, int start, int count, const vec *tile)
 {
-    twoc_real *to = output.data + bonds.at * (size_t)count;
+    twoc_real *to = output.data + bonds.at * stride + start;
     if (are_few(bonds))
-        store_few_rows(to, bonds.last, (size_t)count, count, tile, NULL, NULL);
+        store_few_rows(to, bonds.last, stride, count, tile, NULL, NULL);
     else
-        store_each_row(to, TWOC_WIDTH - 1, (size_t)count, count, tile, 0, NULL, NULL, are_far(bonds, (size_t)count));
+        store_each_row(to, TWOC_WIDTH - 1, stride, count, tile, 0, NULL, NULL, are_far(bonds, stride));
 }
 
-/* Writes one of the `parts` blocks that make up each row. */
-INLINED void store_blocks(const twoc_plan *plan, twoc_output output, lanes bonds, int parts, int part, int count,
-                          const vec *tile)
+/* Writes each column from its slot of the tile, times its sign unless `signs` is NULL. */
+INLINED void store_blocks(twoc_output output, bundle bonds, size_t stride, int start, int count, const int *slots,
+                          const twoc_real *signs, const vec *tile)
 {
-    const size_t stride = (size_t)parts * (size_t)count;
-    twoc_real *to = output.data + bonds.at * stride + (size_t)part * (size_t)count;
+    twoc_real *to = output.data + bonds.at * stride + start;
     if (are_few(bonds))
-        store_few_rows(to, bonds.last, stride, count, tile, plan->slots, plan->signs);
-    else if (plan->signs)
-        store_each_row(to, TWOC_WIDTH - 1, stride, count, tile, 1, plan->slots, plan->signs, are_far(bonds, stride));
+        store_few_rows(to, bonds.last, stride, count, tile, slots, signs);
+    else if (signs)
+        store_each_row(to, TWOC_WIDTH - 1, stride, count, tile, 1, slots, signs, are_far(bonds, stride));
     else
-        store_each_row(to, TWOC_WIDTH - 1, stride, count, tile, 1, plan->slots, NULL, are_far(bonds, stride));
+        store_each_row(to, TWOC_WIDTH - 1, stride, count, tile, 1, slots, NULL, are_far(bonds, stride));
 }
 
 INLINED void keep_element(const int *slots, const twoc_real *signs, ptrdiff_t i, int adding, vec value, vec *tile)
@@ -157,16 +161,14 @@ INLINED void keep_element(const int *slots, const twoc_real *signs, ptrdiff_t i,
     tile[slots[i]] = adding ? tile[slots[i]] + value : value;
 }
 
-INLINED void load_each_block(const twoc_plan *plan, const twoc_real *from, int last, int count, int adding, vec *tile,
-                             int fetching)
+INLINED void load_each_block(const twoc_real *from, int last, size_t stride, int count, const int *slots,
+                             const twoc_real *signs, int adding, vec *tile, int fetching)
 {
-    const int *const slots = plan->slots;
-    const twoc_real *const signs = plan->signs;
     vec v[TWOC_WIDTH];
     ptrdiff_t i = 0;
     for (; i + TWOC_WIDTH <= count; i += TWOC_WIDTH) {
-        load_columns(from, last, i, count, v);
-        if (fetching) fetch_next_rows(from, (size_t)count, i);
+        load_columns(from, last, stride, i, count, v);
+        if (fetching) fetch_next_rows(from, stride, i);
         if (signs) {
             TWOC_UNROLL(16)
             for (int b = 0; b < TWOC_WIDTH; b++) v[b] *= signs[i + b];
@@ -175,26 +177,28 @@ INLINED void load_each_block(const twoc_plan *plan, const twoc_real *from, int l
         for (int b = 0; b < TWOC_WIDTH; b++) keep_element(slots, NULL, i + b, adding, v[b], tile);
     }
     if (i == count) return;
-    load_columns(from, last, i, count, v);
+    load_columns(from, last, stride, i, count, v);
     TWOC_UNROLL(16)
     for (int b = 0; b < TWOC_WIDTH - 1; b++)
         if (i + b < count) keep_element(slots, signs, i + b, adding, v[b], tile);
 }
 
-CALLED void load_few_blocks(const twoc_plan *plan, const twoc_real *from, int last, int count, int adding, vec *tile)
+CALLED void load_few_blocks(const twoc_real *from, int last, size_t stride, int count, const int *slots,
+                            const twoc_real *signs, int adding, vec *tile)
 {
-    load_each_block(plan, from, last, count, adding, tile, 0);
+    load_each_block(from, last, stride, count, slots, signs, adding, tile, 0);
 }
 
-/* The transpose of store_blocks. With `adding`, several elements may share a slot. */
-INLINED void load_blocks(const twoc_plan *plan, twoc_input input, lanes bonds, int count, int adding, vec *tile)
+/* The transpose of store_blocks. With `adding`, several columns may share a slot. */
+INLINED void load_blocks(twoc_input input, bundle bonds, size_t stride, int start, int count, const int *slots,
+                         const twoc_real *signs, int adding, vec *tile)
 {
-    const twoc_real *from = input.data + bonds.at * input.stride;
+    const twoc_real *from = input.data + bonds.at * input.stride + start;
     if (TWOC_WIDTH == 1 || !input.stride) {
-        for (int i = 0; i < count; i++) keep_element(plan->slots, plan->signs, i, adding, splat(from[i]), tile);
+        for (int i = 0; i < count; i++) keep_element(slots, signs, i, adding, splat(from[i]), tile);
     } else if (are_few(bonds)) {
-        load_few_blocks(plan, from, bonds.last, count, adding, tile);
+        load_few_blocks(from, bonds.last, stride, count, slots, signs, adding, tile);
     } else {
-        load_each_block(plan, from, TWOC_WIDTH - 1, count, adding, tile, are_far(bonds, (size_t)count));
+        load_each_block(from, TWOC_WIDTH - 1, stride, count, slots, signs, adding, tile, are_far(bonds, stride));
     }
 }

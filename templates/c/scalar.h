@@ -9,7 +9,8 @@ INLINED vec choose(mask where, vec yes, vec no) { return where ? yes : no; }
 INLINED int any(mask where) { return where; }
 INLINED vec root(vec v) { return TWOC_PICK(sqrt, sqrtf)(v); }
 INLINED vec clamp(vec v, vec low, vec high) { return v > low ? (v < high ? v : high) : low; }
-INLINED vec store_whole(int32_t *to, vec v) { return (twoc_real)(*to = (int32_t)v); }
+INLINED vec whole_part(vec v) { return (twoc_real)(int32_t)v; }
+INLINED void store_whole(int32_t *to, vec v) { *to = (int32_t)v; }
 INLINED vec load(const twoc_real *from) { return *from; }
 INLINED void store(twoc_real *to, vec v) { *to = v; }
 INLINED vec load_some(const twoc_real *from, int count) { return (void)count, *from; }

@@ -39,13 +39,18 @@ INLINED vec clamp(vec v, vec low, vec high)
 #endif
 }
 
-/* Rounds down numbers between 0 and 2^31, and also stores them as integers. */
-INLINED vec store_whole(int32_t *to, vec v)
+/* These two round down numbers between 0 and 2^31. */
+INLINED vec whole_part(vec v)
+{
+    typedef int32_t integers __attribute__((vector_size(4 * TWOC_WIDTH)));
+    return __builtin_convertvector(__builtin_convertvector(v, integers), vec);
+}
+
+INLINED void store_whole(int32_t *to, vec v)
 {
     typedef int32_t integers __attribute__((vector_size(4 * TWOC_WIDTH)));
     const integers rounded = __builtin_convertvector(v, integers);
     memcpy(to, &rounded, sizeof rounded);
-    return __builtin_convertvector(rounded, vec);
 }
 
 INLINED vec load(const twoc_real *from)

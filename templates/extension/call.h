@@ -9,7 +9,7 @@ static int are_apart(const twoc_job *job, twoc_input input, size_t length, twoc_
     return end <= (uintptr_t)output.data || (uintptr_t)output.data + size * job->n * output.stride <= start;
 }
 
-int64_t twoc_run_job(int path, twoc_operation operation, const twoc_plan *plan, int shared, twoc_job *job)
+int twoc_run_job(int path, twoc_operation operation, const twoc_plan *plan, int shared, twoc_job *job)
 {
     set_strides(operation, plan, job);
     for (int k = 0; k < TWOC_MOST_INPUTS; k++) {
@@ -25,5 +25,5 @@ int64_t twoc_run_job(int path, twoc_operation operation, const twoc_plan *plan, 
     if (!job->work) return TWOC_NO_MEMORY;
     const int status = run(path, operation, plan, job);
     free(job->work);
-    return status == TWOC_OK ? 0 : status + 8 * (int64_t)job->bad;
+    return status;
 }

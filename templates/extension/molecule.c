@@ -17,14 +17,14 @@
 /* The atoms of one species in one group. */
 typedef struct {
     const int64_t *begin, *end;
-} members;
+} like_atoms;
 
-/* The squares of the distances from some later members to some earlier ones. */
+/* The squares of the distances from some later atoms to some earlier ones. */
 typedef struct {
     double from[TWOC_MOST_IN_GROUP][TWOC_MOST_IN_GROUP];
 } squares;
 
-static int add_interaction(batch *pairs, const twoc_interaction *interaction, members later, members earlier,
+static int add_interaction(batch *pairs, const twoc_interaction *interaction, like_atoms later, like_atoms earlier,
                            const squares *measured)
 {
     const twoc_molecule *m = pairs->molecule;
@@ -46,7 +46,7 @@ static int add_interaction(batch *pairs, const twoc_interaction *interaction, me
     return flush(pairs);
 }
 
-static int add_couple(batch *pairs, members later, members earlier)
+static int add_couple(batch *pairs, like_atoms later, like_atoms earlier)
 {
     const twoc_molecule *m = pairs->molecule;
     const twoc_couple *couple = m->couples + m->species[*later.begin] * m->species_count + m->species[*earlier.begin];
@@ -70,10 +70,10 @@ static int add_couple(batch *pairs, members later, members earlier)
 }
 
 /* Those that follow `before` in its group. At the group's end there are none. */
-static members next_members(const twoc_molecule *m, int64_t group, members before)
+static like_atoms next_like_atoms(const twoc_molecule *m, int64_t group, like_atoms before)
 {
     const int64_t *const end = m->sorted + m->groups[group + 1];
-    members next = {before.end ? before.end : m->sorted + m->groups[group], NULL};
+    like_atoms next = {before.end ? before.end : m->sorted + m->groups[group], NULL};
     for (next.end = next.begin; next.end < end && m->species[*next.end] == m->species[*next.begin];) next.end++;
     return next;
 }
@@ -81,8 +81,8 @@ static members next_members(const twoc_molecule *m, int64_t group, members befor
 static int add_panel(batch *pairs, int64_t later_group, int64_t earlier_group)
 {
     const twoc_molecule *m = pairs->molecule;
-    for (members a = {0}; a = next_members(m, later_group, a), a.begin < a.end;)
-        for (members b = {0}; b = next_members(m, earlier_group, b), b.begin < b.end;)
+    for (like_atoms a = {0}; a = next_like_atoms(m, later_group, a), a.begin < a.end;)
+        for (like_atoms b = {0}; b = next_like_atoms(m, earlier_group, b), b.begin < b.end;)
             TWOC_TRY(add_couple(pairs, a, b));
     return TWOC_OK;
 }

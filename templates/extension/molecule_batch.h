@@ -1,6 +1,6 @@
 /* For molecule.c: takes the blocks of some pairs out of the densities, runs the kernel, and adds up its results. */
 
-#define BATCH_NUMBERS 2048 /* in the densities of a batch, unless that is less than the widest tile */
+#define BATCH_NUMBERS 2048 /* in the densities of a batch, unless that is less than the widest bundle */
 #define FEWEST_PAIRS 8
 #define MOST_PAIRS 128
 
@@ -21,13 +21,13 @@ static size_t orbitals_of(const twoc_molecule *m, int64_t atom)
     return (size_t)(m->orbitals[atom + 1] - m->orbitals[atom]);
 }
 
-TWOC_INLINED void copy(double *restrict to, const double *restrict from, size_t count)
+TWOC_INLINED void copy(double *TWOC_RESTRICT to, const double *TWOC_RESTRICT from, size_t count)
 {
     TWOC_UNROLL(16)
     for (size_t i = 0; i < count; i++) to[i] = from[i];
 }
 
-TWOC_INLINED void add(double *restrict to, const double *restrict from, size_t count)
+TWOC_INLINED void add(double *TWOC_RESTRICT to, const double *TWOC_RESTRICT from, size_t count)
 {
     TWOC_UNROLL(16)
     for (size_t i = 0; i < count; i++) to[i] += from[i];
@@ -36,7 +36,7 @@ TWOC_INLINED void add(double *restrict to, const double *restrict from, size_t c
 TWOC_INLINED size_t own_size(size_t side, int symmetric) { return symmetric ? side * (side + 1) / 2 : side * side; }
 
 /* The later atoms have `a` orbitals, and the earlier ones `b`. */
-TWOC_INLINED void gather(const batch *pairs, int which, size_t a, size_t b, int symmetric, double *restrict row)
+TWOC_INLINED void gather(const batch *pairs, int which, size_t a, size_t b, int symmetric, double *TWOC_RESTRICT row)
 {
     const twoc_molecule *m = pairs->molecule;
     const double *const density = m->densities[which], *const own = m->own_blocks[which];
@@ -54,7 +54,7 @@ TWOC_INLINED void gather(const batch *pairs, int which, size_t a, size_t b, int 
     }
 }
 
-TWOC_INLINED void scatter(const batch *pairs, size_t a, size_t b, int symmetric, const double *restrict row)
+TWOC_INLINED void scatter(const batch *pairs, size_t a, size_t b, int symmetric, const double *TWOC_RESTRICT row)
 {
     const twoc_molecule *m = pairs->molecule;
     double *const matrix = m->matrix, *const own = pairs->sums;
@@ -96,10 +96,10 @@ TWOC_INLINED int run_batch(batch *pairs, size_t a, size_t b, int symmetric)
     job.inputs[1 + densities].data = &m->coulomb, job.inputs[2 + densities].data = &m->exchange;
     double *const results = job.outputs[0].data = pairs->rows + densities * length;
     const twoc_operation operation = m->matrix ? TWOC_FOCK : TWOC_FOCK_GRADIENT;
-    const int64_t failure = twoc_run_job(m->path, operation, pairs->interaction->plan, 3 << (1 + densities), &job);
-    if (failure) {
-        pairs->bad[0] = pairs->earlier[failure / 8], pairs->bad[1] = pairs->later[failure / 8];
-        return (int)(failure % 8);
+    const int status = twoc_run_job(m->path, operation, pairs->interaction->plan, 3 << (1 + densities), &job);
+    if (status != TWOC_OK) {
+        pairs->bad[0] = pairs->earlier[job.bad], pairs->bad[1] = pairs->later[job.bad];
+        return status;
     }
     if (m->matrix)
         scatter(pairs, a, b, symmetric, results);

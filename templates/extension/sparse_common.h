@@ -1,8 +1,5 @@
 /* What the files of sparse.h share: a bond's parts, and the addition of rows. */
-#include <stddef.h>
-#include <stdint.h>
-#include <string.h>
-
+#include "compiler.h"
 #include "sparse.h"
 
 typedef struct {
@@ -94,8 +91,8 @@ static inline int64_t end_of_atom(const twoc_sparse_structure *s, int64_t count,
     return begin;
 }
 
-static inline void add_rows_of(int64_t width, int64_t height, const double *restrict from, int64_t from_stride,
-                               double *restrict to, int64_t to_stride)
+static inline void add_rows_of(int64_t width, int64_t height, const double *TWOC_RESTRICT from, int64_t from_stride,
+                               double *TWOC_RESTRICT to, int64_t to_stride)
 {
     for (int64_t a = 0; a < height; a++)
         for (int64_t b = 0; b < width; b++)

@@ -24,7 +24,7 @@ typedef struct {
 
 /* Adds a band's column at `place` to one column of a block. */
 static inline void gather_column(const twoc_sparse_matrix *m, band_t band, int64_t place, complex_t phase,
-                                 double *restrict weights, int64_t side)
+                                 double *TWOC_RESTRICT weights, int64_t side)
 {
     for (int64_t a = 0; a < band.orbitals.count; a++, place += band.stride)
         weights[band.orbitals.kept[a] * side] +=

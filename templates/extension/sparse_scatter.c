@@ -31,8 +31,8 @@ static void write_indices(const twoc_sparse_structure *s, int64_t count, const i
 }
 
 /* Adds phase * block to a matrix whose rows and columns lie `row_stride` and `stride` elements apart. */
-static inline void add_block(const double *restrict block, basis_t rows, basis_t columns, complex_t phase,
-                             int is_complex, double *restrict values, int64_t row_stride, int64_t stride)
+static inline void add_block(const double *TWOC_RESTRICT block, basis_t rows, basis_t columns, complex_t phase,
+                             int is_complex, double *TWOC_RESTRICT values, int64_t row_stride, int64_t stride)
 {
     if (!is_complex && stride == 1 && rows.count == rows.side && columns.count == columns.side) {
         add_rows(columns.side, rows.side, block, columns.side, values, row_stride);

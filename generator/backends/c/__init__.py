@@ -1,65 +1,68 @@
-"""The C back end: the files that the extension and an export share."""
+"""The C back end. `sources` gives the files that the extension and an export share.
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+It has three printers of drivers: bulk.py for many bonds, one_bond.py for one, and sets.py for several sets at one bond.
+"""
 
+from ...ir import nodes
 from ...ir.analysis import scratch_size
-from ...ir.nodes import Function
-from ...layouts.plan import FAMILIES, FRAME_TOLERANCE, NUMBERS, PART_KINDS
-from ...layouts.tables import STENCIL
-from ...operations.definition import Driver, Operation, row_length
+from ...ir.drivers import Driver, PlanView
+from ...ir.ports import Port, Signature
+from ...layouts.plan import FAMILIES, NUMBERS, PART_KINDS
+from ...layouts.tables import MOST_POWERS, SEGMENT_FIELDS, STENCIL
 from ..library import Library
 from ..templates import plain_files, render
 from .bulk import BulkPrinter, workspace_of
-from .expressions import whole
+from .expressions import size
 from .paths import PATHS, Shuffles
-from .printer import Printer
+from .printer import print_kernels
 
-_FRAME_TOLERANCES = {"double": FRAME_TOLERANCE, "float": 1e-5}  # in float, the check has its own rounding
-
-
-@dataclass(frozen=True)
-class CBackend:
-    is_extension: bool  # which has more statuses, reads tables in segments, and spends more code on speed
-
-    def sources(self, library: Library) -> dict[str, str]:
-        precision, tables = library.precision, bool(library.table_functions)
-        files = plain_files("c") | {
-            "types.h": render(
-                "c/types.h", precision=precision, paths=PATHS, stencil=STENCIL, is_extension=self.is_extension
-            ),
-            "constants.h": render(
-                "c/constants.h", precision=precision, stencil=STENCIL, frame_tolerance=_FRAME_TOLERANCES[precision]
-            ),
-            "paths.h": render("c/paths.h", paths=PATHS, has_drivers=bool(library.drivers)),
-        }
-        if not library.drivers:
-            return files
-        drivers = [BulkPrinter(driver, precision, tables, self.is_extension).text() for driver in library.drivers]
-        return files | {
-            "plan.h": _plan_header(library),
-            "shuffles.h": render("c/shuffles.h", shuffles=[Shuffles.of(path, precision) for path in PATHS[1:]]),
-            "kernels.h": print_kernels(library.kernels, precision),
-            "drivers.h": render("c/drivers.h", drivers=drivers, choices=_choices(library)),
-            "body.h": render("c/body.h", tables=tables, is_extension=self.is_extension),
-            "sizes.h": _sizes(library),
-        }
+_ANY_PLAN = PlanView("", "", {})
 
 
-def print_kernels(functions: Iterable[Function], precision: str) -> str:
-    return "".join(f"{Printer(function, precision).text()}\n\n" for function in functions).removesuffix("\n")
+def sources(library: Library, allocates: bool = False) -> dict[str, str]:
+    """The text of each header, by name. A library that `allocates` its own workspace has one more status."""
+    precision = library.precision
+    files = plain_files("c") | {
+        "types.h": render("c/types.h", precision=precision, paths=PATHS, stencil=STENCIL, allocates=allocates),
+        "constants.h": render("c/constants.h", precision=precision, stencil=STENCIL),
+        "paths.h": render("c/paths.h", paths=PATHS, has_drivers=bool(library.drivers)),
+    }
+    if not library.drivers:
+        return files
+    drivers = [BulkPrinter(driver, precision).text() for driver in library.drivers]
+    return files | {
+        "plan.h": _plan_header(library),
+        "job.h": render("c/job.h", most_powers=MOST_POWERS, segment_fields=SEGMENT_FIELDS),
+        "shuffles.h": render("c/shuffles.h", shuffles=[Shuffles.of(path, precision) for path in PATHS[1:]]),
+        "kernels.h": print_kernels(library.kernels, precision),
+        "drivers.h": render("c/drivers.h", drivers=drivers, choices=_choices(library)),
+        "body.h": _body(library),
+        "sizes.h": _sizes(library),
+    }
 
 
 def most_ports(library: Library) -> tuple[int, int]:
     """The most inputs and the most outputs that an operation has."""
-    return max(len(each.inputs) for each in library.operations), max(len(each.outputs) for each in library.operations)
+    return max(len(each.inputs) for each in library.signatures), max(len(each.outputs) for each in library.signatures)
+
+
+def _body(library: Library) -> str:
+    """The file that includes all that one path needs, and no more."""
+    has_adding_store = any(isinstance(each, nodes.Store) and each.adds for each in library.statements)
+    return render(
+        "c/body.h",
+        gathers=library.holds(nodes.Gather, nodes.SharedGather),
+        scatters=library.holds(nodes.Scatter),
+        adds=has_adding_store or library.holds(nodes.Scatter),
+        stores_early=library.holds(nodes.WhenPlaced),
+    )
 
 
 def _plan_header(library: Library) -> str:
     most_inputs, most_outputs = most_ports(library)
     return render(
         "c/plan.h",
-        operations=library.operations,
+        operations=library.signatures,
         most_inputs=most_inputs,
         most_outputs=most_outputs,
         families=FAMILIES,
@@ -69,40 +72,40 @@ def _plan_header(library: Library) -> str:
 
 
 def _serves(library: Library, driver: Driver) -> str:
-    """The test of whether a driver can follow `plan`."""
+    """The test, in C, of whether a driver can follow `plan`."""
     if driver.plan.is_fused:
         return f"plan->fused == {library.fused.index(driver.plan) + 1}"
     return f"plan->family == TWOC_OF_{driver.plan.family.upper()}"
 
 
-def _choices(library: Library) -> dict[Operation, list[tuple[str, str]]]:
-    """Fused drivers come first. They take no optional inputs."""
-    choices: dict[Operation, list[tuple[str, str]]] = {operation: [] for operation in library.operations}
+def _choices(library: Library) -> dict[Signature, list[tuple[str, str]]]:
+    """For each operation, the test and the name of each driver. Fused ones come first, and take no optional input."""
+    choices: dict[Signature, list[tuple[str, str]]] = {signature: [] for signature in library.signatures}
     for driver in sorted(library.drivers, key=lambda driver: not driver.plan.is_fused):
-        optional = [k for k, port in enumerate(driver.operation.inputs) if port.is_optional and driver.plan.is_fused]
-        tests = [_serves(library, driver), *(f"!job->inputs[{k}].data" for k in optional[:1])]
-        choices[driver.operation].append((" && ".join(tests), driver.function.name))
+        test = _serves(library, driver)
+        optional = [place for place, port in enumerate(driver.signature.inputs) if port.is_optional]
+        if driver.plan.is_fused and optional:
+            test += f" && !job->inputs[{optional[0]}].data"  # they are all given, or none is
+        choices[driver.signature].append((test, driver.function.name))
     return choices
 
 
+def _row_length(port: Port) -> str:
+    return size(port.sections * _ANY_PLAN.section_length(port))
+
+
 def _sizes(library: Library) -> str:
+    """The file that works out the lengths of a job's rows, and the size of its workspace."""
     lengths = {
-        operation: [
-            (f"{side}[{k}]", whole(row_length(port)))
-            for side, ports in (("inputs", operation.inputs), ("outputs", operation.outputs))
-            for k, port in enumerate(ports)
-        ]
-        for operation in library.operations
+        signature: [(f"inputs[{k}]", _row_length(port)) for k, port in enumerate(signature.inputs)]
+        + [(f"outputs[{k}]", _row_length(port)) for k, port in enumerate(signature.outputs)]
+        for signature in library.signatures
     }
     widest = PATHS[-1]
-    scratch = [
-        # `take` leaves a vector between two arrays.
-        (
-            driver.operation,
-            _serves(library, driver),
-            whole(scratch_size(arrays, widest.width(library.precision)) + len(arrays)),
-        )
-        for driver in library.drivers
-        if (arrays := workspace_of(driver))
-    ]
+    scratch = []
+    for driver in library.drivers:
+        if arrays := workspace_of(driver):
+            gaps = len(arrays)  # `take` leaves a vector after each array
+            vectors = scratch_size(arrays, padding=widest.width(library.precision)) + gaps
+            scratch.append((driver.signature, _serves(library, driver), size(vectors)))
     return render("c/sizes.h", lengths=lengths, scratch=scratch, widest_bytes=widest.bits // 8)

@@ -11,7 +11,7 @@ _DEFINED = re.compile(
 
 
 def amalgamate(text: str, files: Mapping[str, str]) -> str:
-    """Put each of the files in place of the lines that include it."""
+    """The text with each of the files in place of the lines that include it."""
     return _INCLUDE.sub(lambda line: f"{amalgamate(files[line[1]], files)}\n" if line[1] in files else line[0], text)
 
 

@@ -1,122 +1,164 @@
-"""A driver as a loop over tiles of bonds."""
+"""A lowered driver as a loop over bundles of bonds. templates/c/rows.h moves their rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from math import inf
-from typing import Any
 
 import sympy as sp
 
 from ...ir import nodes
-from ...ir.analysis import in_workspace
-from ...ir.nodes import Port, Size
-from ...layouts.plan import BLOCK, BLOCKS, XYZ
-from ...operations.definition import Driver
-from . import early_stores
-from .expressions import pointer, whole
-from .printer import Lines, Printer, braced, definition, indented
+from ...ir.analysis import in_workspace, mentions
+from ...ir.drivers import Driver
+from ...ir.nodes import Placement, Transfer
+from ...ir.ports import TABLE_PORT, Port
+from ...ir.values import CURVES, IS_OWN, TABLE, Index
+from ...layouts.plan import BLOCKS, XYZ
+from .expressions import pointer, size
+from .printer import Printer
+from .text import Lines, braced, branch, definition
 
-WIDTH = sp.Symbol("TWOC_WIDTH")
-_LARGEST_LOCAL = 512  # vectors
+_WIDTH = Index("TWOC_WIDTH")
+_LARGEST_LOCAL = 512  # vectors in an array on the stack
 
 
 def workspace_of(driver: Driver) -> list[nodes.Allocate]:
-    """An export's calls for blocks take no workspace."""
+    """The driver's arrays that lie in the job's workspace. An export's calls for blocks take none."""
     return in_workspace(driver.function, inf if driver.plan.family == BLOCKS else _LARGEST_LOCAL)
 
 
+def _room(statement: nodes.Allocate) -> str:
+    return size(statement.array.size + (_WIDTH if statement.is_padded else 0))
+
+
 class BulkPrinter(Printer):
-    def __init__(self, driver: Driver, precision: str, tables: bool, is_extension: bool) -> None:
+    """The printer of a driver as a function of a plan and a job, which templates/c/job.h describes."""
+
+    def __init__(self, driver: Driver, precision: str) -> None:
         super().__init__(driver.function, precision)
-        self._driver, self._tables, self._is_extension = driver, tables, is_extension
+        self._signature = driver.signature
         self._workspace = workspace_of(driver)
+        self._before_loop: list[str] = []
+        self._placements: list[Placement] = []
+        self._stored_early: int | None = None  # inside a `WhenPlaced`: how many numbers of the block are stored
 
     def text(self) -> str:
-        lines = ["void *work = job->work;"] * bool(self._workspace)
-        lines += [f"vec *const {each.array.name} = take(&work, {_room(each)});" for each in self._workspace]
-        tile = ["const lanes bonds = lanes_from(next, n, job->traffic);"]
         body = self.function.body
-        if self._is_extension and early_stores.ends_in_a_store(self._driver):
-            slots = self._driver.plan.usual_slots
-            lines.append(f"static const int usual[] = {{{', '.join(map(str, slots))}}};")
-            lines.append(f"const int is_usual = job->n >= TWOC_WIDTH && has_slots(plan, usual, {len(slots)});")
-            tile += [*self.lines(body[:-2]), "if (is_usual) {", *indented(self._storing_early())]
-            tile += ["} else {", *indented(self.lines(body[-2:])), "}"]
-        else:
-            tile += self.lines(body)
-        lines += braced("for (size_t next = 0, n = job->n; next < n; next += TWOC_WIDTH)", tile)
-        head = f"CALLED int {self.function.name}(const twoc_plan *plan, twoc_job *job)"
-        return definition(self.function.summary, head, ["plan"], [*lines, "return TWOC_OK;"])
+        each_bundle = ["const bundle bonds = bundle_from(next, n, job->traffic);"]
+        if any(IS_OWN in mentions(statement) for statement in body):
+            each_bundle.append(f"const mask {IS_OWN} = own_lanes(bonds);")
+        each_bundle += self.lines(body)
 
-    def _storing_early(self) -> Lines:
-        size, stored, write = self._driver.plan["size"], 0, self.function.body[-1]
-        assert isinstance(write, nodes.Write)
-        for calls, known in early_stores.stages(self._driver):
-            yield from self.lines(calls)
-            if known > stored:
-                yield f"store_known(job->outputs[0], bonds, {size}, {stored}, {known}, {pointer(write.array)}, usual);"
-            stored = known
-
-    def _input(self, port: Port) -> str:
-        return f"job->inputs[{self._driver.operation.inputs.index(port)}]"
-
-    def condition(self, condition: Any) -> str:
-        return f"{self._input(condition)}.data" if isinstance(condition, Port) else whole(condition)
+        lines = ["void *work = job->work;"] if self._workspace else []
+        lines += [f"vec *const {each.array.name} = take(&work, {_room(each)});" for each in self._workspace]
+        lines += self._before_loop
+        lines += braced("for (size_t next = 0, n = job->n; next < n; next += TWOC_WIDTH)", each_bundle)
+        parameters = {"plan": "const twoc_plan *", "job": "twoc_job *"}
+        start = f"CALLED int {self.function.name}"
+        return definition(self.function.summary, start, parameters, [*lines, "return TWOC_OK;"])
 
     def allocate(self, statement: nodes.Allocate) -> Lines:
         if statement not in self._workspace:
             yield f"vec {statement.array.name}[{_room(statement)}];"
 
-    def read_bond(self, statement: nodes.ReadBond) -> Lines:
-        u, length, inverse = statement.bond
-        yield f"vec {length}, {inverse};"
-        place = self._driver.operation.inputs.index(statement.port)
-        yield f"TWOC_TRY(load_bonds(plan, job, {place}, bonds, {pointer(u)}, &{length}, &{inverse}));"
+    def record(self, name: str) -> str:
+        return {TABLE: "&job->curves->grid", CURVES: "job->curves"}.get(name, name)
 
-    def read(self, statement: nodes.Read) -> Lines:
-        source, shape, array = self._input(statement.port), statement.port.shape, pointer(statement.array)
-        if shape == (BLOCK,):
-            size = whole(self._driver.plan["size"])
-            yield f"load_blocks(plan, {source}, bonds, {size}, {statement.is_added:d}, {array});"
-        elif XYZ in shape:
-            yield f"load_{'vectors' if shape == (XYZ,) else 'matrices'}(plan, {source}, bonds, {array});"
+    def is_given(self, port: Port) -> str:
+        return "job->curves" if port == TABLE_PORT else f"{self._array_of(port)}.data"
+
+    def fail(self, statement: nodes.Fail) -> Lines:
+        yield f"TWOC_TRY(fail_where({self.condition(statement.condition)}, job, bonds, TWOC_{statement.status.name}));"
+
+    def when_placed(self, statement: nodes.WhenPlaced) -> Iterable[str]:
+        if min(statement.placement.signs) < 0:
+            return self.lines(statement.otherwise)  # signs cost the early stores more than they gain
+        slots, _ = self._placed(statement.placement)
+        is_usual = f"has_{slots}"
+        test = f"job->n >= TWOC_WIDTH && has_slots(plan, {slots}, {len(statement.placement.slots)})"
+        if (declaration := f"const int {is_usual} = {test};") not in self._before_loop:
+            self._before_loop.append(declaration)
+        self._stored_early = 0
+        body = list(self.lines(statement.body))
+        self._stored_early = None
+        return branch(is_usual, body, self.lines(statement.otherwise))
+
+    def load(self, statement: nodes.Load) -> Lines:
+        source, array = self._array_of(statement.port), pointer(statement.array)
+        if statement.placement != "in order":
+            yield f"load_blocks({source}, bonds, {self._columns(statement)}, {statement.adds:d}, {array});"
+        elif statement.adds:
+            raise self.refusal(f"a load of {statement.port.name} that adds")
+        elif statement.port.shape == (XYZ,):
+            yield f"load_vectors({source}, bonds, {array});"
         else:
-            yield f"load_rows({source}, bonds, {whole(statement.array.size)}, {array});"
+            yield f"load_rows({source}, bonds, {self._stretch(statement)}, {array});"
 
-    def read_radial(self, statement: nodes.ReadRadial) -> Lines:
-        order, arguments = len(statement.arrays) - 1, self.table_arguments(statement)
-        reads = map(nodes.Read, statement.ports, statement.arrays)
-        loads = [line for read in reads for line in self.read(read)] or ["return TWOC_BAD_ARGUMENT;"]
-        if not self._tables:
-            yield from loads
-            return
-        reader = (
-            f"read_curves{order}(job->curves"
-            if self._is_extension
-            else f"read_table{order}(&job->curves->grid, job->curves->stride"
-        )
-        yield from ["if (job->curves) {", f"    {reader}, {arguments});", "} else {", *indented(loads), "}"]
-
-    def write(self, statement: nodes.Write) -> Lines:
-        port, array = statement.port, pointer(statement.array)
-        target = f"job->outputs[{self._driver.operation.outputs.index(port)}]"
-        if port.shape == (XYZ,):
-            yield f"store_vectors(plan, {target}, bonds, {array});"
-        elif BLOCK in port.shape:
-            part, size = component(statement.axes, "true_axis(plan, {})"), whole(self._driver.plan["size"])
-            parts = 3 ** len(statement.axes)
-            yield f"store_blocks(plan, {target}, bonds, {parts}, {part}, {size}, {array});"
+    def store(self, statement: nodes.Store) -> Lines:
+        target, array = self._array_of(statement.port), pointer(statement.array)
+        if statement.adds:
+            yield f"add_to_rows({target}, bonds, {self._columns(statement)}, {array});"
+        elif self._stored_early is not None:
+            yield self._store_early(statement)
+        elif statement.placement != "in order":
+            yield f"store_blocks({target}, bonds, {self._columns(statement)}, {array});"
+        elif statement.port.shape == (XYZ,):
+            yield f"store_vectors({target}, bonds, {array});"
         else:
-            yield f"store_rows({target}, bonds, {whole(statement.array.size)}, {array});"
+            yield f"store_rows({target}, bonds, {self._stretch(statement)}, {array});"
 
-    def require(self, statement: nodes.Require) -> Lines:
-        yield f"TWOC_TRY(check(job, bonds, {self.errors(statement)}, TWOC_{statement.status}));"
+    def _store_early(self, statement: nodes.Store) -> str:
+        """A piece of a whole bundle's block, with slots that the C compiler knows."""
+        first, count = self._piece(statement)
+        if first != self._stored_early or statement.port.sections > 1:
+            raise self.refusal(f"early stores of {statement.port.name} that do not go along one whole row")
+        self._stored_early = first + count
+        assert isinstance(statement.placement, Placement)
+        slots, _ = self._placed(statement.placement)
+        known = f"{size(statement.length)}, {first}, {first + count}"
+        return f"store_known({self._array_of(statement.port)}, bonds, {known}, {pointer(statement.array)}, {slots});"
 
+    def _array_of(self, port: Port) -> str:
+        if port.has_sets:
+            raise self.refusal(f"the sets of {port.name}")
+        if port in self._signature.inputs:
+            return f"job->inputs[{self._signature.inputs.index(port)}]"
+        return f"job->outputs[{self._signature.outputs.index(port)}]"
 
-def component(indices: Sequence[Size], true_axis: str) -> str:
-    """Which of a row's blocks is written."""
-    axes = [true_axis.format(whole(axis)) for axis in indices][::-1]
-    return " + ".join(f"{3**k} * {axis}" if k else axis for k, axis in enumerate(axes)) or "0"
+    def _piece(self, transfer: Transfer) -> tuple[int, sp.Expr]:
+        """The first number within the section that a transfer moves, and the count of them."""
+        if transfer.piece is None:
+            return 0, transfer.length
+        first, count = transfer.piece[0], len(transfer.piece)
+        if list(transfer.piece) != list(range(first, first + count)):
+            raise self.refusal(f"a piece of {transfer.port.name} that is not one stretch of its row")
+        return first, count
 
+    def _stretch(self, transfer: Transfer) -> str:
+        """The arguments that say what moves: the row's length, the first column, and the count of columns."""
+        first, count = self._piece(transfer)
+        row_length = transfer.port.sections * transfer.length
+        return ", ".join(map(size, (row_length, transfer.section * transfer.length + first, count)))
 
-def _room(statement: nodes.Allocate) -> str:
-    return whole(statement.array.size + (WIDTH if statement.is_loaded else 0))
+    def _columns(self, transfer: Transfer) -> str:
+        """Those arguments, and then the slots and the signs of these columns."""
+        if transfer.placement == "in order":
+            slots, signs = "NULL", "NULL"
+        elif isinstance(transfer.placement, Placement):
+            slots, signs = self._placed(transfer.placement, self._piece(transfer)[0])
+        else:
+            slots, signs = "plan->slots", "plan->signs"
+        return f"{self._stretch(transfer)}, {slots}, {signs}"
+
+    def _placed(self, placement: Placement, first: int = 0) -> tuple[str, str]:
+        """Pointers to a placement's slots and signs, from some element on. They are declared on first use."""
+        has_signs = min(placement.signs) < 0
+        is_new = placement not in self._placements
+        if is_new:
+            self._placements.append(placement)
+        number = self._placements.index(placement) + 1
+        slots, signs = f"slots{number}", f"signs{number}"
+        if is_new:
+            self._before_loop.append(f"static const int {slots}[] = {{{', '.join(map(str, placement.slots))}}};")
+        if is_new and has_signs:
+            self._before_loop.append(f"static const twoc_real {signs}[] = {{{', '.join(map(str, placement.signs))}}};")
+        offset = f" + {first}" if first else ""
+        return slots + offset, signs + offset if has_signs else "NULL"

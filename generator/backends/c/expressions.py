@@ -1,90 +1,165 @@
-"""Expressions as C."""
+"""The IR's expressions as C. Whatever has no right spelling here is an error.
 
+A value has the type `vec` and a condition the type `mask`, which templates/c/vector.h and scalar.h define.
+"""
+
+import math
 from functools import cache
 
 import sympy as sp
 
-from ...ir.nodes import Array, AsReal, Constant, Element, Field, PartField, Sign, Size
+from ...ir import values
+from ...ir.values import Array, AsReal, Constant, Element, Field, Flag, Index, ItemField, Size, UniformSymbol, is_uniform
 
-_SHARED_BY_BONDS = (AsReal, Constant, Field)
+_COMPARISONS = {values.Less: "<", values.AtMost: "<=", values.Equal: "=="}
+_FUNCTIONS = {values.Clamp: "clamp", values.Floor: "whole_part"}
+
+
+def _refuse(what: str, expression: object) -> ValueError:
+    return ValueError(f"C has no spelling for {expression} as {what}")
 
 
 @cache
-def whole(expression: Size) -> str:
-    """An index, a size or a condition."""
-    if isinstance(expression, int) or expression.is_Integer:
-        return str(expression)
-    if isinstance(expression, PartField):
-        return f"plan->{expression.part_kind.name}s[{whole(expression.index)}].{expression.field}"
-    if expression.is_Symbol:
-        return expression.name.replace(".", "->")
-    if expression.is_Relational:
-        return f"{whole(expression.lhs)} {expression.rel_op} {whole(expression.rhs)}"
-    if isinstance(expression, sp.floor):
-        numerator, denominator = expression.args[0].as_numer_denom()
-        return f"({_whole_factor(numerator)} / {denominator})"
-    if expression.is_Add:
-        return " + ".join(map(whole, expression.as_ordered_terms())).replace("+ -", "- ")
-    if _is_negative(expression):
-        return "-" + _whole_factor(-expression)
-    if expression.is_Pow:
-        return " * ".join([_whole_factor(expression.base)] * int(expression.exp))
-    return " * ".join(map(_whole_factor, expression.as_ordered_factors()))
+def size(expression: Size) -> str:
+    """An index, a length, or a comparison of two."""
+    if isinstance(expression, int | sp.Integer):
+        return str(int(expression))
+    match expression:
+        case Index() | Field() | Element():  # the last is from a list of slots
+            return _name(expression)
+        case sp.Rel():
+            return f"{size(expression.lhs)} {expression.rel_op} {size(expression.rhs)}"
+        case sp.floor():
+            numerator, denominator = expression.args[0].as_numer_denom()
+            return f"({_size_operand(numerator)} / {_size_operand(denominator)})"
+        case sp.Mod():
+            return f"({_size_operand(expression.args[0])} % {_size_operand(expression.args[1])})"
+        case sp.Add():
+            return " + ".join(map(size, expression.as_ordered_terms())).replace("+ -", "- ")
+        case sp.Mul() if _is_negative(expression):
+            return "-" + _size_factor(-expression)
+        case sp.Mul():
+            return " * ".join(map(_size_factor, expression.as_ordered_factors()))
+        case sp.Pow() if expression.exp.is_Integer and expression.exp > 0:
+            return " * ".join([_size_factor(expression.base)] * int(expression.exp))
+    raise _refuse("a size", expression)
 
 
-def _whole_factor(expression: Size) -> str:
-    return f"({whole(expression)})" if expression.is_Add else whole(expression)
+def _size_factor(expression: Size) -> str:
+    return f"({size(expression)})" if expression.is_Add else size(expression)
+
+
+def _size_operand(expression: Size) -> str:
+    return size(expression) if expression.is_Atom else f"({size(expression)})"
+
+
+def _name(symbol: sp.Symbol) -> str:
+    match symbol:
+        case Element():
+            return f"{symbol.array.replace('.', '->')}[{size(symbol.index)}]"
+        case ItemField():
+            return f"{symbol.owner}->{symbol.item}s[{size(symbol.index)}].{symbol.field}"
+    return str(symbol.name).replace(".", "->")
 
 
 def pointer(array: Array) -> str:
+    """The address of an array's first value."""
     name = array.name.replace(".", "->")
-    return name if array.offset == 0 else f"{name} + {whole(array.offset)}"
+    return name if array.offset == 0 else f"{name} + {size(array.offset)}"
 
 
 @cache
-def value(expression: sp.Expr, suffix: str) -> str:
-    """A vector. `suffix` follows each number."""
-    text = _arithmetic(expression, suffix)
-    return text if _vectors(expression) else f"splat({text})"
+def value(expression: sp.Expr, precision: str) -> str:
+    """A value, as a `vec`."""
+    text = number(expression, precision)
+    return f"splat({text})" if is_uniform(expression) else text
 
 
-def _arithmetic(expression: sp.Expr, suffix: str) -> str:
-    if expression.is_Symbol:
-        return _symbol(expression, suffix)
-    if expression.is_Integer:
-        return str(expression)
-    if expression.is_Add:
-        # Plain values and positive terms lead, so that each later product can fuse with its addition.
-        terms = sorted(expression.args, key=lambda term: (_is_negative(term), term.is_Mul, _vectors(term)))
-        return " + ".join(_arithmetic(term, suffix) for term in terms).replace("+ -", "- ")
-    if _is_negative(expression):
-        return "-" + _factor(-expression, suffix)
-    if expression.is_Pow:
-        product = " * ".join([_factor(expression.base, suffix)] * abs(int(expression.exp)))
-        return product if expression.exp > 0 else f"(1 / ({product}))"
-    factors = sorted(expression.args, key=lambda factor: (not isinstance(factor, Constant), _vectors(factor)))
-    return " * ".join(_factor(factor, suffix) for factor in factors)
+def number(expression: sp.Expr, precision: str) -> str:
+    """A value: as a `twoc_real` if it is uniform, and else as a `vec`. C's operators take a mixture of the two."""
+    match expression:
+        case sp.Integer():
+            return str(expression)
+        case Constant():
+            return _constant(expression, precision)
+        case AsReal():
+            return f"(twoc_real)({size(expression.size)})"
+        case sp.Symbol() if not isinstance(expression, Index | Flag):
+            return _name(expression)
+        case sp.Add():
+            # Plain values and positive terms lead, so that each later product can fuse with its addition.
+            terms = sorted(expression.args, key=lambda term: (_is_negative(term), term.is_Mul, _varying_names(term)))
+            return " + ".join(number(term, precision) for term in terms).replace("+ -", "- ")
+        case sp.Mul() if _is_negative(expression):
+            return "-" + _factor(-expression, precision)
+        case sp.Mul():
+            factors = sorted(expression.args, key=lambda each: (not isinstance(each, Constant), _varying_names(each)))
+            return " * ".join(_factor(factor, precision) for factor in factors)
+        case sp.Pow():
+            return _power(expression, precision)
+        case values.Select(args=(where, yes, no)):
+            return f"choose({condition(where, precision)}, {value(yes, precision)}, {value(no, precision)})"
+        case values.Quotient(args=(dividend, divisor)):
+            return f"(({value(dividend, precision)}) / ({number(divisor, precision)}))"
+        case values.Clamp() | values.Floor():
+            return f"{_FUNCTIONS[type(expression)]}({', '.join(value(each, precision) for each in expression.args)})"
+    raise _refuse("a value", expression)
 
 
-def _symbol(symbol: sp.Symbol, suffix: str) -> str:
-    if isinstance(symbol, Element):
-        return f"{symbol.array}[{whole(symbol.index)}]"
-    if isinstance(symbol, Sign):
-        return f"choose({_symbol(symbol.value, suffix)} < 0, splat(-1), splat(1))"
-    if isinstance(symbol, AsReal):
-        return f"(twoc_real)({whole(symbol.whole)})"
-    return symbol.name + suffix if isinstance(symbol, Constant) else whole(symbol)
+def condition(expression: sp.Expr, precision: str) -> str:
+    """A condition, as a `mask`."""
+    match expression:
+        case Flag():
+            return _name(expression)
+        case values.Less() | values.AtMost() | values.Equal():
+            return _comparison(expression, _COMPARISONS[type(expression)], precision)
+        case values.Not(args=(values.Equal() as equal,)):
+            return _comparison(equal, "!=", precision)
+        case values.Not(args=(inner,)):
+            return f"{_operand(inner, precision)} == 0"
+        case values.Both():
+            return " & ".join(_operand(each, precision) for each in expression.args)
+    raise _refuse("a condition", expression)
 
 
-def _factor(expression: sp.Expr, suffix: str) -> str:
-    text = _arithmetic(expression, suffix)
-    return f"({text})" if expression.is_Add else text
+def _operand(expression: sp.Expr, precision: str) -> str:
+    return _name(expression) if isinstance(expression, Flag) else f"({condition(expression, precision)})"
+
+
+def _comparison(expression: sp.Expr, operator: str, precision: str) -> str:
+    left, right = expression.args
+    spell = value if is_uniform(right) else number  # one side must be a vector for the result to be a mask
+    return f"{spell(left, precision)} {operator} {number(right, precision)}"
+
+
+def _constant(constant: Constant, precision: str) -> str:
+    digits = constant.digits(precision)
+    if not math.isfinite(float(digits)):
+        raise _refuse("a constant", digits)
+    return f"{digits}f" if precision == "float" else digits
+
+
+def _power(power: sp.Pow, precision: str) -> str:
+    """A power whose exponent is a multiple of a half."""
+    if not (2 * power.exp).is_Integer:
+        raise _refuse("a power", power)
+    whole, has_half = divmod(abs(int(2 * power.exp)), 2)
+    factors = [_factor(power.base, precision) for _ in range(whole)]
+    if has_half:
+        factors.append(f"root({value(power.base, precision)})")
+    product = " * ".join(factors)
+    return product if power.exp > 0 else f"(1 / ({product}))"
+
+
+def _factor(expression: sp.Expr, precision: str) -> str:
+    text = number(expression, precision)
+    return f"({text})" if expression.is_Add or text.startswith("-") else text
 
 
 def _is_negative(term: sp.Expr) -> bool:
     return bool(term.as_coeff_Mul()[0] < 0)
 
 
-def _vectors(expression: sp.Expr) -> list[tuple[int, str]]:
-    """The names that differ between bonds, in their natural order."""
-    return sorted((len(s.name), s.name) for s in expression.free_symbols if not isinstance(s, _SHARED_BY_BONDS))
+def _varying_names(expression: sp.Expr) -> list[tuple[int, str]]:
+    """A key that sorts expressions by their names that differ between bonds, with T[2] before T[10]."""
+    return sorted((len(each.name), each.name) for each in expression.free_symbols if not isinstance(each, UniformSymbol))

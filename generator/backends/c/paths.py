@@ -8,6 +8,8 @@ BITS = {"double": 64, "float": 32}
 
 
 class Path(NamedTuple):
+    """One instruction set, for which all drivers are compiled."""
+
     name: str
     bits: int  # of one vector register; 0 for plain C
     guard: str  # true where the compiler can build it
@@ -15,10 +17,11 @@ class Path(NamedTuple):
 
     @property
     def constant(self) -> str:
+        """The name of its number in C."""
         return f"TWOC_{self.name.upper()}"
 
     def width(self, precision: str) -> int:
-        """The bonds in one tile."""
+        """The bonds in one bundle."""
         return max(1, self.bits // BITS[precision])
 
 
@@ -34,27 +37,47 @@ Stage = list[tuple[int, int, list[int]]]  # for each result: two of the vectors 
 
 
 def _transposition(width: int, precision: str, halved: bool = False) -> list[Stage]:
-    """The stages that transpose `width` vectors; with `halved`, those left after loading them as `halves` says.
+    """The stages that transpose `width` vectors; with `halved`, those left after loading them as `_halves` says.
 
     Every shuffle is one instruction that spares its inputs: first zips within 128 bits, then unzips of 128-bit groups.
     """
-    group = 128 // BITS[precision]
-    starts = range(0, width, group)
-    zips = [
-        [start + half + i // 2 + i % 2 * width for start in starts for i in range(group)] for half in (0, group // 2)
-    ]
-    zipping = [(start + i // 2, start + i // 2 + group // 2, zips[i % 2]) for start in starts for i in range(group)]
-    unzips = [[2 * start + odd * group + i for start in starts for i in range(group)] for odd in (0, 1)]
+    group = 128 // BITS[precision]  # lanes
     span = width // 2 if halved else width  # the vectors that are still to be mixed with each other
-    unzipping = []
+    zips = [_zipping(width, group) for _ in range(_log2(group))]
+    unzips = [_unzipping(width, group, span) for _ in range(_log2(span // group))]
+    return zips + unzips
+
+
+def _log2(power_of_two: int) -> int:
+    return power_of_two.bit_length() - 1
+
+
+def _zipping(width: int, group: int) -> Stage:
+    """The stage that takes lanes from two vectors in turn: from the lower half of each group, or from the upper."""
+    starts = range(0, width, group)
+    lower, upper = (
+        [start + half + i // 2 + i % 2 * width for start in starts for i in range(group)] for half in (0, group // 2)
+    )
+    return [
+        (start + i // 2, start + i // 2 + group // 2, upper if i % 2 else lower)
+        for start in starts
+        for i in range(group)
+    ]
+
+
+def _unzipping(width: int, group: int, span: int) -> Stage:
+    """The stage that takes the even groups of two vectors, or the odd ones, within each `span` of vectors."""
+    starts = range(0, width, group)
+    even, odd = ([2 * start + shift + i for start in starts for i in range(group)] for shift in (0, group))
+    stage = []
     for base, start, i in product(range(0, width, span), range(0, span, group), range(group)):
         first = base + 2 * start % span + i
-        unzipping.append((first, first + group, unzips[2 * start // span]))
-    return [zipping] * (group.bit_length() - 1) + [unzipping] * ((span // group).bit_length() - 1)
+        stage.append((first, first + group, even if 2 * start < span else odd))
+    return stage
 
 
 def _halves(width: int, precision: str) -> list[tuple[int, int, int]]:
-    """Loads that do one stage of a transposition for free: each joins two rows' halves, from the given column on."""
+    """The loads that do one stage of a transposition for free: for each, two rows and the column of their halves."""
     group = 128 // BITS[precision]
     rows = [start + i for start in range(0, width, 2 * group) for i in range(group)]
     return [(row, row + group, column) for column in (0, width // 2) for row in rows]
@@ -80,6 +103,7 @@ class Shuffles(NamedTuple):
 
     @classmethod
     def of(cls, path: Path, precision: str) -> "Shuffles":
+        """The shuffles of a path that has vectors."""
         width, halved = path.width(precision), path.bits > 128
         zipped = [index % 3 * width + index // 3 for index in range(3 * width)]
         return cls(

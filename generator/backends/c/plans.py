@@ -3,40 +3,36 @@
 from collections.abc import Iterator
 
 from ...layouts.plan import Plan
-from ...products.export_calls import Layout
 from ..templates import numbers, wrapped
+from .text import indented
 
 
-def plan_function_name(layout: Layout, plan: Plan) -> str:
-    return f"twoc_plan_{layout.name}_{plan.name}"
+def plan_function(name: str, plan: Plan, fused: int) -> str:
+    """The C of `twoc_plan name(int order)`, which gives the plan for blocks in row-major or in column-major order.
 
-
-def plan_function(layout: Layout, plan: Plan, fused: int) -> str:
-    """`fused` is the number of the bulk drivers that have the plan's parts built in, or 0."""
+    `fused` is the number of the bulk drivers that have the plan's parts built in, or 0.
+    """
     lines = []
     fields = {"family": f"TWOC_OF_{plan.family.upper()}", "fused": fused, **plan.numbers}
-    for element, name, items in _arrays(plan, with_parts=not fused):
-        listed = numbers(items, indent=8)
-        lines.append(f"static const {element} {name}[] = {{\n{listed}\n    }};")
-        fields[name] = f"{name} + order * {len(plan.slots)}" if name in ("slots", "signs") else name
-    fields |= {f"{kind.name}_count": len(parts) for kind, parts in plan.parts.items() if not fused}
-    assignments = ", ".join(f"plan.{name} = {value}" for name, value in fields.items() if value)
+    for item_type, array, items in _arrays(plan, with_parts=not fused):
+        lines.append(f"static const {item_type} {array}[] = {{\n{numbers(items, indent=8)}\n    }};")
+        fields[array] = f"{array} + order * {len(plan.slots)}" if array in ("slots", "signs") else array
+    if not fused:
+        fields |= {f"{kind.name}_count": len(parts) for kind, parts in plan.parts.items()}
+    assignments = ", ".join(f"plan.{field} = {value}" for field, value in fields.items() if value)
     lines += ["twoc_plan plan;", "memset(&plan, 0, sizeof plan);", wrapped(f"{assignments};", 4), "return plan;"]
-    body = "".join(f"    {line}\n" for line in lines)
-    return f"TWOC_INLINED twoc_plan {plan_function_name(layout, plan)}(int order)\n{{\n{body}}}"
+    return "\n".join([f"TWOC_INLINED twoc_plan {name}(int order)", "{", *indented(lines), "}"])
 
 
 def _arrays(plan: Plan, with_parts: bool) -> Iterator[tuple[str, str, list[object]]]:
-    """The type, the name and the items of each. Slots and signs stand once for each order."""
-    for element, name, values in [("int", "slots", plan.slots), ("twoc_real", "signs", plan.signs)]:
+    """The C type, the name and the items of each array that the plan needs. Slots and signs stand in both orders."""
+    for item_type, name, values in [("int", "slots", plan.slots), ("twoc_real", "signs", plan.signs)]:
         if name == "slots" or min(values) < 0:
-            yield element, name, [*values.tolist(), *values.reshape(plan.shape).ravel("F").tolist()]
+            column_major = values.reshape(plan.shape).ravel("F")
+            yield item_type, name, [*values.tolist(), *column_major.tolist()]
     if len(plan.fibers):
         yield "int", "fibers", plan.fibers.tolist()
     for kind, parts in plan.parts.items():
         if len(parts) and with_parts:
-            yield (
-                f"twoc_{kind.name}",
-                f"{kind.name}s",
-                ["{" + ",".join(map(str, part)) + "}" for part in parts.tolist()],
-            )
+            initialisers: list[object] = ["{" + ",".join(map(str, part)) + "}" for part in parts.tolist()]
+            yield f"twoc_{kind.name}", f"{kind.name}s", initialisers

@@ -1,115 +1,213 @@
-"""Functions as C. The forms of a driver add how it reads, writes and fails."""
+"""Lowered functions as C. This prints a kernel. A printer of drivers adds how it loads, stores and fails."""
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import sympy as sp
+
 from ...ir import nodes
-from ...ir.analysis import follows_plan
-from ...ir.lowering import lowered
-from ...ir.nodes import Array, Function, Statement
-from ..templates import comment, wrapped
-from .expressions import pointer, value, whole
+from ...ir.analysis import records_of
+from ...ir.nodes import Function, Parameter, Statement
+from ...ir.ports import Port
+from ...ir.values import CURVES, TABLE, Array, Flag, UniformSymbol
+from ...layouts.tables import STENCIL
+from . import expressions
+from .expressions import pointer, size
+from .text import Lines, braced, branch, definition, indented
 
-_TYPES = {"value": "vec ", "index": "int ", "slots": "const int *", "reads": "const vec *", "writes": "vec *"}
-_ACTIONS = {"assign": "{} = {};", "add": "{} += {};", "define": "const vec {} = {};"}
-
-Lines = Iterator[str]
-
-
-def indented(lines: Iterable[str]) -> list[str]:
-    return [f"    {line}" for line in lines]
-
-
-def braced(head: str, lines: Iterable[str]) -> list[str]:
-    inside = list(lines)
-    if len(inside) == 1 and len(head + inside[0]) < 100 and not inside[0].startswith(("if", "vec", "const")):
-        return [f"{head} {inside[0]}"]
-    return [f"{head} {{", *indented(inside), "}"]
+_TYPES = {
+    "value": "vec ",
+    "flag": "mask ",
+    "index": "int ",
+    "slots": "const int *",
+    "reads": "const vec *",
+    "writes": "vec *",
+}
+_MOST_SUMS = 3  # that templates/c/gather.h has room for
 
 
-def definition(summary: str, head: str, names: Sequence[str], lines: Iterable[str]) -> str:
-    """A whole function, whose parameters have the `names`."""
-    body = indented(lines)
-    used = set(re.findall(r"\w+", "\n".join(body)))
-    unused = [f"(void){name}" for name in names if name not in used]
-    body = [f"    {', '.join(unused)};"] * bool(unused) + body
-    body = [" " * (indent := len(line) - len(line.lstrip())) + wrapped(line.lstrip(), indent) for line in body]
-    return "\n".join([*([comment(summary)] if summary else []), wrapped(head), "{", *body, "}"])
+def print_kernels(functions: Iterable[Function], precision: str) -> str:
+    """The C of some lowered kernels, one after the other."""
+    return "\n".join(f"{Printer(function, precision).text()}\n" for function in functions)
 
 
 class Printer:
-    """Prints one function. Each kind of statement has a method of its name."""
+    """The printer of one lowered function, in "double" or in "float"."""
 
     def __init__(self, function: Function, precision: str) -> None:
-        self.function, self.suffix = function, "f" * (precision == "float")
+        self.function, self.precision = function, precision
 
     def text(self) -> str:
+        """The whole function."""
         function = self.function
-        parameters = {"plan": "const twoc_plan *"} if follows_plan(function) else {}
-        parameters |= {each.name: _TYPES[each.role] for each in function.parameters}
-        listed = ", ".join(kind + name for name, kind in parameters.items())
-        head = f"{'INLINED' if function.inlined else 'CALLED'} void {function.name}({listed})"
-        return definition(function.summary, head, list(parameters), self.lines(function.body))
+        parameters = {record: f"const twoc_{record} *" for record in records_of(function)}
+        parameters |= {each.name: _TYPES[each.kind] for each in function.parameters}
+        start = f"{'INLINED' if function.inlined else 'CALLED'} void {function.name}"
+        return definition(function.summary, start, parameters, self.lines(function.body))
 
-    def lines(self, body: Sequence[Statement]) -> Lines:
-        for statement in body:
-            yield from getattr(self, re.sub(r"(?<!^)(?=[A-Z])", "_", type(statement).__name__).lower())(statement)
+    def lines(self, block: Sequence[Statement]) -> Lines:
+        """The lines of some statements."""
+        for statement in block:
+            yield from self._statement(statement)
 
-    def value(self, expression: Any) -> str:
-        return value(expression, self.suffix)
+    def _statement(self, statement: Statement) -> Iterable[str]:
+        match statement:
+            case nodes.Assignment():
+                return [self._assignment(statement)]
+            case nodes.Allocate():
+                return self.allocate(statement)
+            case nodes.Call():
+                return [self._call(statement)]
+            case nodes.Loop():
+                return self._loop(statement)
+            case nodes.EachItem():
+                return self._each_item(statement)
+            case nodes.When(condition, body, otherwise):
+                test = self.is_given(condition) if isinstance(condition, Port) else size(condition)
+                return branch(test, self.lines(body), self.lines(otherwise))
+            case nodes.WhenAny(condition, body, otherwise, is_rare):
+                test = f"any({self.condition(condition)})"
+                return branch(f"TWOC_RARELY({test})" if is_rare else test, self.lines(body), self.lines(otherwise))
+            case nodes.WhenPlaced():
+                return self.when_placed(statement)
+            case nodes.Choose():
+                return self._choose(statement)
+            case nodes.Gather() | nodes.Scatter() | nodes.SharedGather():
+                return ["{", *indented(self._table_rows(statement)), "}"]
+            case nodes.Load():
+                return self.load(statement)
+            case nodes.Store():
+                return self.store(statement)
+            case nodes.Fail():
+                return self.fail(statement)
+        raise self.refusal(f"a {type(statement).__name__}, which a pass must lower first")
 
-    def arithmetic(self, statement: nodes.Arithmetic) -> Lines:
-        for target, result, action in lowered(self.function)[id(statement)]:
-            yield _ACTIONS[action].format(self.value(target), self.value(result))
+    def refusal(self, what: str) -> ValueError:
+        """The error for something that this printer cannot print right."""
+        return ValueError(f"in {self.function.name}, {type(self).__name__} cannot print {what}")
 
-    def allocate(self, statement: nodes.Allocate) -> Lines:
-        yield f"vec {statement.array.name}[{whole(statement.array.size)}];"
+    # ---- What a printer of drivers overrides ----
 
-    def call(self, statement: nodes.Call) -> Lines:
-        spell: dict[str, Any] = {"value": self.value, "index": whole}
-        callee = statement.function
-        given, lists = ["plan"] * follows_plan(callee), []
-        for each, argument in zip(callee.parameters, statement.arguments, strict=True):
-            if isinstance(argument, list):  # C++ has no literals of arrays
-                lists.append(f"const int {each.name}[] = {{{', '.join(map(str, argument))}}};")
-            given.append(each.name if isinstance(argument, list) else spell.get(each.role, pointer)(argument))
-        line = f"{callee.name}({', '.join(given)});"
-        yield f"{{ {' '.join(lists)} {line} }}" if lists else line
+    def allocate(self, statement: nodes.Allocate) -> Iterable[str]:
+        """The declaration of an array."""
+        if statement.is_padded:
+            return [f"vec {statement.array.name}[{size(statement.array.size)} + TWOC_WIDTH];"]
+        return [f"vec {statement.array.name}[{size(statement.array.size)}];"]
 
-    def loop(self, statement: nodes.Loop) -> Lines:
-        if statement.unroll:
-            yield f"TWOC_UNROLL({statement.unroll})"
-        i = statement.index
-        head = f"for (int {i} = {whole(statement.start)}; {i} < {whole(statement.stop)}; {i}++)"
-        yield from braced(head, self.lines(statement.body))
+    def record(self, name: str) -> str:
+        """The pointer to one of the IR's records."""
+        return name
 
-    def each_part(self, statement: nodes.EachPart) -> Lines:
-        name = statement.kind.name
-        current = f"const twoc_{name} *{name} = plan->{name}s + part;"
-        head = f"for (int part = 0, parts = plan->{name}_count; part < parts; part++)"
-        yield from braced(head, [current, *self.lines(statement.body)])
+    def is_given(self, port: Port) -> str:
+        """The test of whether the caller gave an optional port."""
+        raise self.refusal(f"a test of the port {port.name}")
 
-    def when(self, statement: nodes.When) -> Lines:
-        yield from braced(f"if ({self.condition(statement.condition)})", self.lines(statement.body))
+    def when_placed(self, statement: nodes.WhenPlaced) -> Iterable[str]:
+        """The lines of a branch on the plan's placement. This takes the block that is always right."""
+        return self.lines(statement.otherwise)
 
-    def condition(self, condition: Any) -> str:
-        return whole(condition)
+    def load(self, statement: nodes.Load) -> Iterable[str]:
+        """The lines of a load."""
+        raise self.refusal(f"a load of {statement.port.name}")
 
-    def choose(self, statement: nodes.Choose) -> Lines:
-        yield f"switch ({whole(statement.selector)}) {{"
-        for number, body in statement.cases.items():
-            lines = list(self.lines(body))
-            if len(lines) == 1 and not lines[0].startswith("for"):
+    def store(self, statement: nodes.Store) -> Iterable[str]:
+        """The lines of a store."""
+        raise self.refusal(f"a store of {statement.port.name}")
+
+    def fail(self, statement: nodes.Fail) -> Iterable[str]:
+        """The lines that end the call if a bond fails."""
+        raise self.refusal("a failure")
+
+    # ---- What all printers share ----
+
+    def value(self, expression: sp.Expr) -> str:
+        """A value, as a `vec`."""
+        return expressions.value(expression, self.precision)
+
+    def condition(self, expression: sp.Expr) -> str:
+        """A condition, as a `mask`."""
+        return expressions.condition(expression, self.precision)
+
+    def _assignment(self, assignment: nodes.Assignment) -> str:
+        target, result, action = assignment
+        if action != "define":
+            return f"{self.value(target)} {'+=' if action == 'add' else '='} {self.value(result)};"
+        if isinstance(target, Flag):
+            return f"const mask {target} = {self.condition(result)};"
+        if isinstance(target, UniformSymbol):
+            return f"const twoc_real {target} = {expressions.number(result, self.precision)};"
+        return f"const vec {target} = {self.value(result)};"
+
+    def _call(self, call: nodes.Call) -> str:
+        given = list(zip(call.function.parameters, call.arguments, strict=True))
+        arguments = [self.record(name) for name in records_of(call.function)]
+        arguments += [self._argument(parameter, argument) for parameter, argument in given]
+        line = f"{call.function.name}({', '.join(arguments)});"
+        # C++ has no literals of arrays, so a list that is known gets a name.
+        lists = [
+            f"const int {parameter.name}[] = {{{', '.join(map(str, argument))}}};"
+            for parameter, argument in given
+            if isinstance(argument, list)
+        ]
+        return f"{{ {' '.join(lists)} {line} }}" if lists else line
+
+    def _argument(self, parameter: Parameter, argument: Any) -> str:
+        match parameter.kind:
+            case "value":
+                return self.value(argument)
+            case "flag":
+                return self.condition(argument)
+            case "index":
+                return size(argument)
+        return parameter.name if isinstance(argument, list) else pointer(argument)
+
+    def _loop(self, loop: nodes.Loop) -> Lines:
+        if loop.unroll:
+            yield f"TWOC_UNROLL({loop.unroll})"
+        i = loop.index
+        yield from braced(f"for (int {i} = {size(loop.start)}; {i} < {size(loop.stop)}; {i}++)", self.lines(loop.body))
+
+    def _each_item(self, loop: nodes.EachItem) -> list[str]:
+        record, item = self.record(loop.record), loop.item
+        current = f"const twoc_{item} *{item} = {record}->{item}s + item;"
+        start = f"for (int item = 0, items = {record}->{item}_count; item < items; item++)"
+        return braced(start, [current, *self.lines(loop.body)])
+
+    def _choose(self, choice: nodes.Choose) -> Lines:
+        yield f"switch ({size(choice.selector)}) {{"
+        for number, block in choice.cases.items():
+            lines = list(self.lines(block))
+            if len(lines) == 1 and not lines[0].startswith(("for", "vec", "const")):
                 yield f"    case {number}: {lines[0]} break;"
             elif lines:
                 yield from indented(braced(f"case {number}:", [*lines, "break;"]))
         yield "}"
 
-    def errors(self, statement: nodes.Require) -> str:
-        """A vector that is zero in the lanes that pass."""
-        return " + ".join(f"unless_{statement.test}({pointer(each)}, {whole(each.size)})" for each in statement.arrays)
+    def _table_rows(self, rows: nodes.Gather | nodes.Scatter | nodes.SharedGather) -> Lines:
+        """A call of templates/c/gather.h or scatter.h."""
+        if len(rows.sums) > _MOST_SUMS:
+            raise self.refusal(f"more than {_MOST_SUMS} sums of the table's rows at once")
+        combinations = rows.combinations if isinstance(rows, nodes.SharedGather) else []
+        if len(combinations) > _MOST_SUMS:
+            raise self.refusal(f"more than {_MOST_SUMS} combinations of the table's rows")
+        if {len(each) for each in combinations or map(list, rows.weights)} != {STENCIL}:
+            raise self.refusal(f"a sum of other than {STENCIL} of the table's rows")
 
-    def table_arguments(self, statement: nodes.ReadRadial) -> str:
-        arrays: Sequence[Array] = statement.arrays
-        return ", ".join([whole(arrays[0].size), self.value(statement.distance), *map(pointer, arrays)])
+        def listed(arrays: Sequence[Array]) -> str:
+            return f"{{{', '.join(map(pointer, arrays))}}}"
+
+        sums_type = "const vec" if isinstance(rows, nodes.Scatter) else "vec"
+        yield f"const vec *const all_weights[] = {listed(rows.weights)};"
+        yield f"{sums_type} *const sums[] = {listed(rows.sums)};"
+        shared = f"{size(rows.stride)}, {size(rows.sums[0].size)}, {len(rows.sums)}, all_weights, sums"
+        table = self.record(TABLE)
+        match rows:
+            case nodes.Gather():
+                yield f"gather_rows({table}, {self.value(rows.first)}, {shared});"
+            case nodes.Scatter():
+                gradient = f"{self.record(CURVES)}->gradient"
+                yield f"scatter_rows({gradient}, {self.value(rows.first)}, {shared}, {self.condition(rows.where)});"
+            case nodes.SharedGather():
+                factors = [expressions.number(each, self.precision) for row in combinations for each in row]
+                yield f"const twoc_real combinations[] = {{{', '.join(factors)}}};"
+                yield f"gather_shared_rows({table}, {size(rows.first)}, {shared}, {len(combinations)}, combinations);"

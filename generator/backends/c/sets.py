@@ -1,74 +1,83 @@
-"""A driver as a call for several sets of integrals at one bond. Each set takes a lane of the vectors."""
+"""A lowered driver as a C function for several sets of integrals at one bond. Each set takes a lane of the vectors.
+
+A port with sets is one array (sets, row) if it is an input, and a pointer for each set if it is an output.
+"""
 
 from ...ir import nodes
-from ...layouts.plan import MOST_SETS, Plan
-from ...products.export_calls import PublicCall
-from ...products.export_signatures import single_parameters
-from ..templates import wrapped
+from ...ir.nodes import Block, Placement, walk
+from ...layouts.plan import MOST_SETS
 from .expressions import pointer
-from .printer import Lines, braced, definition
-from .single import SinglePrinter, elements_of, head_of
+from .one_bond import STRIDES, OneBondPrinter
+from .text import Lines, braced, definition
 
-_TEST_OF_SETS = f"if (sets < 1 || sets > {MOST_SETS}) return TWOC_BAD_ARGUMENT;"
-
-
-def sets_store(plan: Plan) -> str:
-    head = f"INLINED void store_sets_{plan.name}(twoc_real *const *to, ptrdiff_t row_stride, ptrdiff_t column_stride"
-    lines = (f"put_sets(to, {offset}, {sign}{slot});" for offset, sign, slot in elements_of(plan))
-    return definition("", f"{head}, const vec *E)", [], lines)
+TEST_OF_SETS = f"if (sets < 1 || sets > {MOST_SETS}) return TWOC_BAD_ARGUMENT;"
 
 
-def from_tables(call: PublicCall, plan: Plan) -> str:
-    """Reads each set's table in plain C, and hands the integrals to the call that takes those."""
-    direct, count = call._replace(from_table=False), plan.numbers["integrals"]
-    radial = [port.name for port in direct.ports if port.is_radial]
-    parts = ", ".join(f"{name} + {count} * set" for name in radial)
-    lines = [
-        f"vec u[3], r, inverse_r, {', '.join(f'{name}[{MOST_SETS * count}]' for name in radial)};",
-        _TEST_OF_SETS,
-        "copy(3, vector, u);",
-        "if (measure(u, &r, &inverse_r) >= 0) return TWOC_BAD_BOND;",
-        "for (int set = 0; set < sets; set++) {",
-        "    if (!twoc_is_table(tables + set)) return TWOC_BAD_ARGUMENT;",
-        f"    read_table{len(radial) - 1}(tables + set, {count}, {count}, r, {parts});",
-        "}",
-        f"return {direct.name}_{plan.name}({', '.join(single_parameters(direct))});",
-    ]
-    return f"{wrapped(head_of(direct, plan))};\n\n{definition('', head_of(call, plan), [], lines)}"
+def _holds(block: Block, kind: type) -> bool:
+    return any(isinstance(statement, kind) for statement in walk(block))
 
 
-class SetsPrinter(SinglePrinter):
+class SetsPrinter(OneBondPrinter):
+    """The printer of two functions: one for as many sets as a vector holds, and the call, which goes through all."""
+
     def text(self) -> str:
-        """A function for one group of sets, and the call. It tries all later groups before it writes any."""
-        parameters, core = single_parameters(self.public), self.function.name
-        listed = ", ".join(kind + name for name, kind in parameters.items())
-        lines = ["twoc_real *to[TWOC_WIDTH];", *self.lines(self.function.body), "return TWOC_OK;"]
-        absent = " || ".join(f"!{port.name}[set]" for port in self.public.operation.outputs)
-        call = [
-            _TEST_OF_SETS,
-            *braced("for (int set = 0; set < sets; set++)", [f"if ({absent}) return TWOC_BAD_ARGUMENT;"]),
+        return f"{self._for_one_group()}\n\n{self._for_all_groups()}"
+
+    def _for_one_group(self) -> str:
+        """With `is_trial`, it returns once nothing can fail any more."""
+        body = self.function.body
+        checked = max((place + 1 for place, each in enumerate(body) if _holds([each], nodes.Fail)), default=0)
+        if _holds(body[:checked], nodes.Store):
+            raise self.refusal("a failure that follows a store")
+        lines = [
+            "twoc_real *to[TWOC_WIDTH];",
+            *self.lines(body[:checked]),
+            "if (is_trial) return TWOC_OK;",
+            *self.lines(body[checked:]),
+            "return TWOC_OK;",
+        ]
+        parameters = {"group": "int ", "is_trial": "int ", **self.call.parameters}
+        return definition(self.function.summary, f"CALLED int {self.function.name}", parameters, lines)
+
+    def _for_all_groups(self) -> str:
+        """It tries all later groups before it writes the first, so that a failure leaves the outputs as they were."""
+        stores = (each for each in walk(self.function.body) if isinstance(each, nodes.Store))
+        outputs = dict.fromkeys(self.call.arrays[store.port].name for store in stores)
+        is_absent = " || ".join(f"!{name}[set]" for name in outputs)
+        arguments = ", ".join(self.call.parameters)
+        lines = [
+            TEST_OF_SETS,
+            *braced("for (int set = 0; set < sets; set++)", [f"if ({is_absent}) return TWOC_BAD_ARGUMENT;"]),
             "const int groups = (sets + TWOC_WIDTH - 1) / TWOC_WIDTH;",
             "int status = TWOC_OK;",
             "for (int step = 1; step < 2 * groups && status == TWOC_OK; step++)",
-            f"    status = {core}(step < groups ? step : step - groups, step < groups, {', '.join(parameters)});",
+            f"    status = {self.function.name}(step < groups ? step : step - groups, step < groups, {arguments});",
             "return status;",
         ]
-        first = definition(self.function.summary, f"CALLED int {core}(int group, int is_trial, {listed})", [], lines)
-        return f"{first}\n\n{definition('', head_of(self.public, self.plan), [], call)}"
+        return definition("", f"TWOC_ENTRY int {self.call.name}", self.call.parameters, lines)
 
-    def read(self, statement: nodes.Read) -> Lines:
-        values = zip(statement.array, self.axes, strict=True)
-        yield ", ".join(f"{self.value(each)} = splat(vector[{axis}])" for each, axis in values) + ";"
+    def load(self, statement: nodes.Load) -> Lines:
+        port, name = statement.port, self.call.arrays[statement.port].name
+        if statement.placement != "in order" or statement.adds:
+            raise self.refusal(f"a load of the block {port.name}")
+        if port.has_sets:
+            stretch = f"{port.sections * statement.length}, {statement.length}"
+            yield f"load_sets({self.start_of(statement)}, {stretch}, group, sets, {pointer(statement.array)});"
+        elif port.shape and port.last_axis is None:
+            yield " ".join(f"{self.value(each)} = splat({name}[{k}]);" for k, each in enumerate(statement.array))
+        else:
+            raise self.refusal(f"a load of {port.name}, which is neither a vector nor has sets")
 
-    def read_radial(self, statement: nodes.ReadRadial) -> Lines:
-        for port, array in zip(statement.ports, statement.arrays, strict=True):
-            yield f"load_sets({port.name}, {array.size}, group, sets, {pointer(array)});"
-
-    def write(self, statement: nodes.Write) -> Lines:
-        port = statement.port
-        yield f"find_sets({port.name}, {self.offset(port, statement.axes) or 0}, group, sets, to);"
-        yield f"store_sets_{self.plan.name}(to, {self.strides(port)}, {pointer(statement.array)});"
-
-    def require(self, statement: nodes.Require) -> Lines:
-        yield f"if (any({self.errors(statement)} != 0)) return TWOC_{statement.status};"
-        yield "if (is_trial) return TWOC_OK;"
+    def store(self, statement: nodes.Store) -> Lines:
+        target, array = self.call.arrays[statement.port], statement.array
+        # Lanes past the last set repeat it, which is harmless only if a store overwrites.
+        if statement.adds or not statement.port.has_sets or statement.placement == "by plan":
+            raise self.refusal(f"a store of {statement.port.name} that adds, has no sets, or has no known placement")
+        yield f"find_sets({target.name}, {self.offset_of(statement)}, group, sets, to);"
+        if not isinstance(statement.placement, Placement):
+            yield from (f"put_sets(to, {k}, {self.value(array[k])});" for k in range(statement.length))
+            return
+        lines = (f"put_sets(to, {offset}, {sign}{slot});" for offset, sign, slot in self.elements_of(statement))
+        parameters = {"to": "twoc_real *const *", **STRIDES, "E": "const vec *"}
+        copy = self.shared_copy("store_sets", statement, parameters, lines)
+        yield f"{copy}(to, {', '.join(target.strides[:2])}, {pointer(array)});"

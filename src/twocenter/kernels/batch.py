@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import prod
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,46 +24,65 @@ _STREAMED = lib.TWOC_STREAMED_BYTES // 8
 
 _ndarray = np.ndarray
 _from_buffer = ffi.from_buffer
+_NULL = ffi.NULL
+
+
+class Failure(NamedTuple):
+    """What ended a call: one of C's statuses, and the index of the bond."""
+
+    status: int
+    bond: int
 
 
 def run(call: BoundCall, values: Sequence[Any], curves: Any, out: Array | None, threads: int | None) -> list[Array]:
-    """The results of an operation. `values` match `call.inputs`, and `out` is for the first result.
+    """The results of an operation. `values` match `call.inputs`, and `out` is for the first result."""
+    try:
+        results = _run_quickly(call, values, curves, out, threads)
+    except (TypeError, ValueError):  # NumPy or cffi cannot take an array as it is
+        results = None
+    return results or run_carefully(call, values, curves, out, threads)
 
-    This takes the small calls whose arrays need no work, in as few steps as it can. On anything unusual, a failure
-    included, it starts again in `run_carefully`, which has all the checks and their messages.
+
+def _run_quickly(
+    call: BoundCall, values: Sequence[Any], curves: Any, out: Array | None, threads: int | None
+) -> list[Array] | None:
+    """The results of a small call whose arrays need no work, in as few steps as can be.
+
+    It gives None for anything unusual, a failure included. `run_carefully` has all the checks and their messages.
     """
     code, plan, inputs, shapes, numbers, (dtype, _, buffer, entry, output, pointers) = call
     pointers = pointers.copy()
     lead, shared = None, 0
-    try:
-        for (slot, _, core, _), array in zip(inputs, values):  # noqa: B905 (strict costs time)
-            if type(array) is not _ndarray or array.dtype is not dtype:
-                given, array = array, np.asarray(array)
-                if out is not None or array.size > _CONVERTED_CHUNK or has_masked(given):
-                    raise TypeError
-                array = array.astype(dtype, casting="safe")
-            own = array.shape
-            if lead is None:
-                lead = own[:-1] if core else own
-            if own != lead + core:
-                if own != core:
-                    raise ValueError
-                shared |= 1 << slot
-            pointers[slot] = _from_buffer(buffer, array)
-        assert lead is not None
-        n = prod(lead)
-        if n * numbers <= _ALONE and (threads is None or (type(threads) is int and threads > 0)):
-            results = [np.empty(lead + shapes[0], dtype) if out is None else out]
-            if out is None or (type(out) is _ndarray and out.dtype is dtype and out.shape == lead + shapes[0]):
-                pointers[output] = _from_buffer(buffer, results[0], True)
-                for shape in shapes[1:]:
-                    results.append(np.empty(lead + shape, dtype))
-                    pointers[output + len(results) - 1] = _from_buffer(buffer, results[-1])
-                if not entry(native.path, code, plan, curves, 0, n, shared, *pointers):
-                    return results
-    except (TypeError, ValueError):
-        pass
-    return run_carefully(call, values, curves, out, threads)
+    for (slot, _, core, _), array in zip(inputs, values):  # noqa: B905 (strict costs time)
+        if type(array) is not _ndarray or array.dtype is not dtype:
+            given, array = array, np.asarray(array)
+            if out is not None or array.size > _CONVERTED_CHUNK or has_masked(given):
+                return None
+            array = array.astype(dtype, casting="safe")
+        own = array.shape
+        if lead is None:
+            lead = own[:-1] if core else own
+        if own != lead + core:
+            if own != core:
+                return None
+            shared |= 1 << slot
+        pointers[slot] = _from_buffer(buffer, array)
+    assert lead is not None
+    n = prod(lead)
+    if n * numbers > _ALONE or not (threads is None or (type(threads) is int and threads > 0)):
+        return None
+
+    if out is None:
+        out = np.empty(lead + shapes[0], dtype)
+    elif type(out) is not _ndarray or out.dtype is not dtype or out.shape != lead + shapes[0]:
+        return None
+    pointers[output] = _from_buffer(buffer, out, True)
+    results = [out]
+    for shape in shapes[1:]:
+        results.append(np.empty(lead + shape, dtype))
+        pointers[output + len(results) - 1] = _from_buffer(buffer, results[-1])
+    status = entry(native.path, code, plan, curves, 0, n, shared, _NULL, *pointers)
+    return None if status else results
 
 
 def run_carefully(
@@ -99,10 +118,11 @@ def _run_in_chunks(
     lead: tuple[int, ...],
     results: list[Array],
     threads: int,
-) -> int:
-    """`head` holds the arguments of twoc_call that all chunks share."""
-    if not (n := prod(lead)):
-        return 0
+) -> Failure | None:
+    """Fills the results, and gives the first failure. `head` holds the arguments of twoc_call that all chunks share."""
+    n = prod(lead)
+    if not n:
+        return None
     dtype, _, buffer, entry, output, no_pointers = call.precision
     whole, piecewise, shared = [], [], 0
     for each, array in zip(call.inputs, arrays, strict=True):
@@ -119,7 +139,7 @@ def _run_in_chunks(
     threads = min(threads, max(1, 2 * n * call.numbers // _ALONE))
     edges = _chunk_edges(n, call.numbers, _CONVERTED_CHUNK if piecewise or is_rounded else _CHUNK, threads)
 
-    def work(chunk: int) -> int:
+    def work(chunk: int) -> Failure | None:
         first, end = edges[chunk : chunk + 2]
         pointers = no_pointers.copy()
         for slot, pointer, stride in whole:
@@ -129,35 +149,37 @@ def _run_in_chunks(
         parts = [each[first:end] for each in rows]
         written = [np.empty(part.shape) for part in parts] if is_rounded else parts
         pointers[output : output + len(parts)] = (_from_buffer(buffer, each) for each in written)
-        failure = int(entry(*head, end - first, shared, *pointers))
-        if is_rounded and not failure:
-            failure = min(filter(None, map(_round, written, parts)), default=0)
-        return failure and failure + 8 * first
+        bad = ffi.new("size_t *")
+        if status := entry(*head, end - first, shared, bad, *pointers):
+            return Failure(status, first + bad[0])
+        overflowed = [row for row in map(_round, written, parts) if row is not None] if is_rounded else []
+        return Failure(lib.TWOC_NOT_FINITE, first + min(overflowed)) if overflowed else None
 
     return run_chunks(work, len(edges) - 1, threads)
 
 
-def _round(rows: Array, narrow: Array) -> int:
-    """Returns a failure as twoc_call does."""
+def _round(rows: Array, narrow: Array) -> int | None:
+    """Copies rows into an array of a narrower type, and gives the first row that overflows, if one does."""
     try:
         with np.errstate(over="raise", under="ignore"):
             narrow[:] = rows
     except FloatingPointError:
-        return int(lib.TWOC_NOT_FINITE + 8 * np.isinf(narrow).any(axis=1).argmax())
-    return 0
+        return int(np.isinf(narrow).any(axis=1).argmax())
+    return None
 
 
 def _chunk_edges(n: int, numbers: int, largest: int, threads: int) -> list[int]:
-    """Chunks shrink towards the end, so that threads of unequal speed finish together."""
+    """The first bond of each chunk, and then n. Chunks shrink towards the end, so that threads finish together."""
     edges = [0]
     while (left := n - edges[-1]) > 0:
         share = largest if threads == 1 else min(largest, max(_LAST_CHUNK, left * numbers // (2 * threads)))
-        edges.append(edges[-1] + min(left, 8 * -(-share // (8 * numbers))))  # whole tiles on every path
+        edges.append(edges[-1] + min(left, 8 * -(-share // (8 * numbers))))  # whole bundles on every path
     return edges
 
 
-def _explain(failure: int, inputs: Sequence[Input], arrays: list[NDArray[Any]], lead: tuple[int, ...]) -> NoReturn:
-    bond, status = divmod(failure, 8)
+def _explain(failure: Failure, inputs: Sequence[Input], arrays: list[NDArray[Any]], lead: tuple[int, ...]) -> NoReturn:
+    """Raises the error that names a failure's cause and place."""
+    status, bond = failure
     if status == lib.TWOC_NO_MEMORY:
         raise MemoryError("there is no memory for the kernels' workspace")
     index = tuple(map(int, np.unravel_index(bond, lead))) if len(lead) > 1 else bond

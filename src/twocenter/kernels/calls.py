@@ -3,7 +3,6 @@
 from math import prod
 from typing import Any, NamedTuple
 
-from ..generator.layouts.plan import BLOCK, INTEGRALS, XYZ
 from .arrays import Shape
 from .native import ffi
 from .precision import DOUBLE, Precision
@@ -16,6 +15,8 @@ class Tabulated:
 
 
 class Input(NamedTuple):
+    """An input of a bound call."""
+
     slot: int  # its place among the operation's inputs
     name: str
     shape: Shape  # for one bond
@@ -23,8 +24,10 @@ class Input(NamedTuple):
 
 
 class BoundCall(NamedTuple):
-    code: int
-    plan: Any
+    """An operation of the extension, for one plan."""
+
+    code: int  # the operation's number
+    plan: Any  # as C has it
     inputs: tuple[Input, ...]
     shapes: tuple[Shape, ...]  # of the outputs for one bond
     numbers: int  # that a bond reads and writes
@@ -45,18 +48,19 @@ def bind(
     `meaning` explains the shape of a block in errors.
     """
     code = precision.symbol(name.upper())
-    ports, _, results = ffi.string(precision.symbol("signatures")[code]).decode().partition(" -> ")
-    axes = {XYZ: (3,), INTEGRALS: (plan.integrals,), BLOCK: block}
+    signature = precision.symbol("signatures")[code]
+    integrals, a_block = precision.symbol("ALONG_INTEGRALS"), precision.symbol("ALONG_BLOCK")
+    last_axes = {integrals: (plan.integrals,), a_block: block}
+    meanings = {integrals: f": {plan.integrals} for each bond, in the order of `labels`", a_block: meaning}
 
-    def shape_of(names: str) -> Shape:
-        return tuple(length for axis in names.split() for length in axes[axis])
+    def shape_of(port: Any) -> Shape:
+        return (3,) * port.cartesian_axes + last_axes.get(port.last_axis, ())
 
-    meanings = {INTEGRALS: f": {plan.integrals} for each bond, in the order of `labels`", BLOCK: meaning}
     inputs = [
-        Input(slot, label, shape_of(shape), meanings.get(shape, ""))
-        for slot, (label, shape, is_radial) in enumerate(port.split(":") for port in ports.split(","))
-        if not (is_radial and from_table)
+        Input(slot, ffi.string(port.label).decode(), shape_of(port), meanings.get(port.last_axis, ""))
+        for slot, port in enumerate(signature.inputs[0 : signature.input_count])
+        if not (port.is_radial and from_table)
     ][:given]
-    shapes = tuple(map(shape_of, results.split(",")))
+    shapes = tuple(map(shape_of, signature.outputs[0 : signature.output_count]))
     numbers = sum(map(prod, shapes)) + sum(prod(each.shape) for each in inputs)
     return BoundCall(code, plan, tuple(inputs), shapes, max(numbers, plan.size), precision)

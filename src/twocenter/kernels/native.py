@@ -14,7 +14,7 @@ except ModuleNotFoundError as error:
 __all__ = ["ffi", "lib"]
 
 LMAX: int = lib.twoc_lmax
-AVAILABLE_PATHS: list[str] = ffi.string(lib.twoc_path_names).decode().split()[: lib.twoc_best_path() + 1]
+AVAILABLE_PATHS: list[str] = [ffi.string(name).decode() for name in lib.twoc_path_names][: lib.twoc_best_path() + 1]
 
 
 def _chosen_path() -> int:

@@ -1,12 +1,13 @@
 """The generator's plans as the structures that the drivers follow."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..generator.layouts.plan import FAMILIES, Plan
-from .native import ffi
+from .native import ffi, lib
 from .precision import DOUBLE, Precision
 
 
@@ -16,9 +17,16 @@ def structure(kind: str, numbers: dict[str, Any], arrays: dict[str, tuple[str, N
     return ffi.gc(ffi.new(f"{kind} *", numbers | pointers), lambda _, kept=pointers: None)
 
 
+@cache
+def _fused_numbers(prefix: str) -> dict[str, int]:
+    """The number of each plan that has drivers of its own in one of the libraries, by the plan's name."""
+    return {ffi.string(name).decode(): number for number, name in enumerate(getattr(lib, f"{prefix}_fused_names"))}
+
+
 def to_c(plan: Plan, precision: Precision = DOUBLE) -> Any:
-    fused, prefix = ffi.string(precision.symbol("fused_names")).decode().split(), precision.prefix
-    numbers = {"family": FAMILIES.index(plan.family), "fused": fused.index(plan.name) + 1 if plan.name in fused else 0}
+    """The plan as a pointer to a `twoc_plan`."""
+    prefix = precision.prefix
+    numbers = {"family": FAMILIES.index(plan.family), "fused": _fused_numbers(prefix).get(plan.name, 0)}
     arrays: dict[str, tuple[str, NDArray[Any]]] = {
         name: ("int", getattr(plan, name).astype(np.intc)) for name in ("slots", "fibers")
     }

@@ -36,11 +36,11 @@ def count_threads(threads: object) -> int:
     return int(threads)
 
 
-def run_chunks(work: Callable[[int], int], chunks: int, threads: int) -> int:
-    """Call work(0), work(1), ... until one returns a failure, which is not 0. Returns the first failure, or 0."""
+def run_chunks(work: Callable[[int], Result | None], chunks: int, threads: int) -> Result | None:
+    """Calls work(0), work(1), ... until one gives a failure. Returns the first failure, or None."""
     remaining = iter(range(chunks))
     lock = _thread.allocate_lock()
-    failures: dict[int, int] = {}
+    failures: dict[int, Result] = {}
     errors: list[BaseException] = []
 
     def drain() -> None:
@@ -78,7 +78,7 @@ def run_chunks(work: Callable[[int], int], chunks: int, threads: int) -> int:
         running.acquire()
     if errors:
         raise errors[0]
-    return failures[min(failures)] if failures else 0
+    return failures[min(failures)] if failures else None
 
 
 def map_in_order(function: Callable[[Item], Result], items: Sequence[Item], threads: int) -> Iterator[Result]:
@@ -86,9 +86,8 @@ def map_in_order(function: Callable[[Item], Result], items: Sequence[Item], thre
     results: dict[int, Result] = {}
     size = _ITEMS_IN_A_WAVE * threads if threads > 1 else 1
 
-    def work(first: int, place: int) -> int:
+    def work(first: int, place: int) -> None:
         results[first + place] = function(items[first + place])
-        return 0
 
     for first in range(0, len(items), size):
         count = min(size, len(items) - first)
