@@ -1,1 +1,4 @@
-"""Names, conventions, and the plans that compose kernels. The package imports these to run, so they load no SymPy."""
+"""Where things lie in memory: the order of shells and orbitals, and the plans that compose kernels.
+
+The package imports these modules at run time, so they load no SymPy.
+"""

@@ -1,109 +1,188 @@
-"""Which repulsion integrals of two bases are independent, and how they fill the tensor in the bond frame."""
+"""Tensors (ij|kl) in the bond frame: which of their elements are independent, and how those give all the others."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .conventions import CONVENTIONS
-from .plan import Indices
+from .bases import basis_name, orbital_count
+from .conventions import CONVENTIONS, Convention
+from .plan import Floats, Indices
 from .shells import KINDS, LETTERS
+from .sums import Terms
 
 LMAX = 3
 MAX_ELEMENTS = 2**22
 
-Floats = NDArray[np.float64]
+_ALL_MS = (2 * LMAX + 1,) * 4  # the shape of a table with an entry for each (mi, mj, mk, ml)
 
 
 class RepulsionFactors(NamedTuple):
-    """What the derivation gives to those who lay out repulsion integrals."""
+    """The derived numbers that a tensor's plan is made from. The extension holds a copy, so no SymPy is needed."""
 
-    sources: Indices  # see `derive.repulsion.dependence`
-    factors: Floats
-    to_multipoles: Mapping[tuple[int, int], Floats]  # see `derive.coupling.to_multipoles`
+    sources: Indices  # ((2 LMAX + 1)^4, 2): see `derive.repulsion.dependence`
+    factors: Floats  # the same shape: the factor of each source
+    to_multipoles: Mapping[tuple[int, int], Floats]  # by two l, ascending: see `derive.coupling.to_multipoles`
 
 
-def check_bases(shells_a: Sequence[int], shells_b: Sequence[int], kind: str) -> None:
-    if kind not in KINDS:
-        raise ValueError(f"unknown kind {kind!r}; expected one of {', '.join(KINDS)}")
-    if (l := max(*shells_a, *shells_b)) > LMAX:
-        raise ValueError(
-            f"repulsion integrals go up to {LETTERS[LMAX]} (l = {LMAX}), but got l = {l}; "
-            "to raise the limit, change LMAX in generator/layouts/bond_frame.py and build again"
-        )
-    counts = [sum(2 * l + 1 for l in (shells_a if atom == "a" else shells_b)) for atom in kind]
-    if np.prod(counts, dtype=float) > MAX_ELEMENTS:
-        raise ValueError(f"a repulsion tensor of shape {tuple(counts)} is past the limit of {MAX_ELEMENTS} elements")
+class Symmetry(NamedTuple):
+    """The exchanges of indices that leave a tensor (ij|kl) as it is. `Symmetry()` has none."""
+
+    left: bool = False  # (ij|kl) = (ji|kl)
+    right: bool = False  # (ij|kl) = (ij|lk)
+    sides: bool = False  # (ij|kl) = (kl|ij)
 
 
 class BondFrame:
-    """The tensor (ij|kl) of one kind, in standard orbitals, with B on +z. Elements are given as (4, n) indices."""
+    """A tensor (ij|kl) that turns as four orbitals do, in standard orbitals, with the bond along +z.
 
-    def __init__(self, shells_a: Sequence[int], shells_b: Sequence[int], kind: str, derived: RepulsionFactors) -> None:
-        check_bases(shells_a, shells_b, kind)
-        self.kind, self.derived = kind, derived
-        self.bases = tuple(shells_a), tuple(shells_b)
-        self.shells = [self.bases["ab".index(atom)] for atom in kind]  # of each index
-        self._orders = [np.concatenate([np.arange(-l, l + 1) for l in shells]) for shells in self.shells]
-        self.shape = tuple(map(len, self._orders))
-        self._independent = np.unique(self._sources(self.elements)[1])
+    `shells` has four lists: the l of the shells that each index counts through. The tensor's independent elements are
+    its integrals. An operator of rank k between two atoms, <a|O_q|b>, has the shells (A's, B's, [k], [0]) and no
+    symmetry.
+    """
+
+    def __init__(self, shells: Sequence[Sequence[int]], symmetry: Symmetry, derived: RepulsionFactors) -> None:
+        self.shells = tuple(tuple(of_index) for of_index in shells)
+        _check_symmetry(self.shells, symmetry)
+        _check_limits(self.shells, "bond-frame")
+        self.symmetry, self.derived = symmetry, derived
+        self.shape = tuple(map(orbital_count, self.shells))
+        # For each index, the m of each of its orbitals.
+        self._ms = [np.concatenate([np.arange(-l, l + 1) for l in of_index]) for of_index in self.shells]
+        _, sources, _ = self._flat_terms(self._nonzero_elements())
+        self._independent = np.unique(sources)
 
     @property
     def elements(self) -> Indices:
+        """The (i, j, k, l) of all elements, row by row: (4, elements)."""
         return np.indices(self.shape).reshape(4, -1)
 
     @property
     def count(self) -> int:
+        """The number of integrals."""
         return len(self._independent)
 
     @cached_property
     def indices(self) -> Indices:
-        """(integrals, 4): the independent elements."""
+        """The (i, j, k, l) of each integral: (integrals, 4)."""
         return np.array(np.unravel_index(self._independent, self.shape)).T
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
+        """The name of each integral, such as "(s pz|px px)"."""
         names = [CONVENTIONS["standard"].orbital_names(shells) for shells in self.shells]
         return tuple(
             f"({names[0][i]} {names[1][j]}|{names[2][k]} {names[3][l]})" for i, j, k, l in self.indices.tolist()
         )
 
-    def terms(self, elements: Indices) -> tuple[Indices, Indices, Floats]:
-        """The elements as sums of integrals. For each term: its element's place, its integral and its factor."""
-        places, sources, factors = self._sources(elements)
+    def plan_name(self, convention: Convention) -> str:
+        """The name of the tensor's plan: the four lists of shells and each symmetry, such as "sp_sp_p_s_left"."""
+        bases = [basis_name(shells, convention) for shells in self.shells]
+        exchanges = [name for name, holds in self.symmetry._asdict().items() if holds]
+        return "_".join(bases + exchanges)
+
+    def terms(self, elements: Indices) -> Terms:
+        """The map from the integrals to some elements, which are given as (4, n).
+
+        A term's target is its element's place among the n, and its source is an integral. An element has at most two
+        terms, and one that vanishes has none.
+        """
+        places, sources, factors = self._flat_terms(elements)
         return places, np.searchsorted(self._independent, sources), factors
 
-    def _sources(self, elements: Indices) -> tuple[Indices, Indices, Floats]:
-        """Orbitals of one shell and one |m| differ only in phi, so phiphip relates their integrals."""
-        ms = np.array([orders[index] for orders, index in zip(self._orders, elements, strict=True)])
-        keys, ms = self._in_order(elements - ms + abs(ms), ms)
-        patterns = (2 * LMAX + 1,) * 4
-        pattern = np.ravel_multi_index(tuple(ms + LMAX), patterns)
-        places, choice = np.nonzero(self.derived.factors[pattern])
-        source_ms = np.array(np.unravel_index(self.derived.sources[pattern[places], choice], patterns)) - LMAX
-        sources = np.ravel_multi_index(tuple((keys - abs(ms))[:, places] + source_ms), self.shape)
-        return places, sources, self.derived.factors[pattern[places], choice]
+    def _nonzero_elements(self) -> Indices:
+        """The (i, j, k, l) of the few elements that the bond's symmetry does not make zero: (4, n)."""
+        has_source = self.derived.factors[:, 0].reshape(_ALL_MS) != 0
+        return np.array(np.nonzero(has_source[np.ix_(*(ms + LMAX for ms in self._ms))]))
 
-    def _in_order(self, keys: Indices, values: Indices) -> tuple[Indices, Indices]:
-        """Permute each column of both by the symmetry of the kind that puts that column of `keys` in order."""
-        kind, both = self.kind, np.stack([keys, values], axis=1)
-        if kind[0] == kind[1]:
-            both = np.where(both[0, 0] > both[1, 0], both[[1, 0, 2, 3]], both)
-        if kind[2] == kind[3]:
-            both = np.where(both[2, 0] > both[3, 0], both[[0, 1, 3, 2]], both)
-        if kind[:2] == kind[2:]:
-            i, j, k, l = both[:, 0]
-            both = np.where((i > k) | ((i == k) & (j > l)), both[[2, 3, 0, 1]], both)
-        return both[:, 0], both[:, 1]
+    def _flat_terms(self, elements: Indices) -> Terms:
+        """The same as `terms`, but each source is the flat index of the integral in the tensor.
+
+        The orbitals m and -m of a shell differ only in phi. So elements that differ only in the signs of their four m
+        follow from at most two of them, with the factors of `derive.repulsion.dependence`.
+        """
+        ms = np.array([of_index[orbitals] for of_index, orbitals in zip(self._ms, elements, strict=True)])
+        cosines = elements - ms + abs(ms)  # the orbital of the same shell with +|m|
+        cosines, ms = self._canonical(cosines, ms)
+        centres = cosines - abs(ms)  # the orbital of the same shell with m = 0
+
+        entries = np.ravel_multi_index(tuple(ms + LMAX), _ALL_MS)
+        places, choices = np.nonzero(self.derived.factors[entries])
+        of_terms = entries[places], choices
+        source_ms = np.array(np.unravel_index(self.derived.sources[of_terms], _ALL_MS)) - LMAX
+        sources = np.ravel_multi_index(tuple(centres[:, places] + source_ms), self.shape)
+        return places, sources, self.derived.factors[of_terms]
+
+    def _canonical(self, orbitals: Indices, ms: Indices) -> tuple[Indices, Indices]:
+        """Both arrays (4, n), with each column permuted so that its orbitals ascend as far as the symmetry allows."""
+        if self.symmetry.left:
+            orbitals, ms = _permuted([1, 0, 2, 3], orbitals[0] > orbitals[1], orbitals, ms)
+        if self.symmetry.right:
+            orbitals, ms = _permuted([0, 1, 3, 2], orbitals[2] > orbitals[3], orbitals, ms)
+        if self.symmetry.sides:
+            i, j, k, l = orbitals
+            orbitals, ms = _permuted([2, 3, 0, 1], (i > k) | ((i == k) & (j > l)), orbitals, ms)
+        return orbitals, ms
 
 
-def merged(targets: Indices, sources: Indices, factors: Floats) -> tuple[Indices, Indices, Floats]:
-    """The terms of a linear map, with those of one target and one source added up, and those that cancel left out."""
-    width = int(sources.max(initial=0)) + 1
-    keys, places = np.unique(targets.astype(np.int64) * width + sources, return_inverse=True)
-    sums = np.bincount(places, factors).astype(np.float64)
-    kept = abs(sums) > 1e-12
-    targets, sources = np.divmod(keys[kept], width)
-    return targets, sources, sums[kept]
+def _permuted(order: list[int], chosen: NDArray[np.bool_], *arrays: Indices) -> list[Indices]:
+    """Some arrays (4, n), with their rows in another order in the columns that are `chosen`, (n,)."""
+    return [np.where(chosen, array[order], array) for array in arrays]
+
+
+class RepulsionFrame(BondFrame):
+    """The bond-frame tensor of one kind of repulsion integrals between two atoms.
+
+    `kind` names the atom of each index, such as "aabb". `bases` holds the l of A's shells, and of B's.
+    """
+
+    def __init__(self, shells_a: Sequence[int], shells_b: Sequence[int], kind: str, derived: RepulsionFactors) -> None:
+        check_bases(shells_a, shells_b, kind)
+        super().__init__(*_of_kind(shells_a, shells_b, kind), derived)
+        self.kind, self.bases = kind, (tuple(shells_a), tuple(shells_b))
+
+    def plan_name(self, convention: Convention) -> str:
+        """The name of the tensor's plan: the two bases and the kind, such as "spd_sp_aabb"."""
+        a, b = (basis_name(shells, convention) for shells in self.bases)
+        return f"{a}_{b}_{self.kind}"
+
+
+def _of_kind(shells_a: Sequence[int], shells_b: Sequence[int], kind: str) -> tuple[list[Sequence[int]], Symmetry]:
+    """The four lists of shells and the symmetry that a kind's name stands for."""
+    if kind not in KINDS:
+        raise ValueError(f"unknown kind {kind!r}; expected one of {', '.join(KINDS)}")
+    shells = [shells_a if atom == "a" else shells_b for atom in kind]
+    return shells, Symmetry(left=kind[0] == kind[1], right=kind[2] == kind[3], sides=kind[:2] == kind[2:])
+
+
+def check_bases(shells_a: Sequence[int], shells_b: Sequence[int], kind: str) -> None:
+    """Refuses an unknown kind of repulsion integrals, and bases that are past the limits."""
+    shells, _ = _of_kind(shells_a, shells_b, kind)
+    _check_limits(shells, "repulsion")
+
+
+def _check_limits(shells: Sequence[Sequence[int]], subject: str) -> None:
+    """Refuses four lists of shells that are too high or too long. The message calls their tensor `subject`."""
+    highest = max(map(max, shells))
+    if highest > LMAX:
+        raise ValueError(
+            f"{subject} integrals go up to {LETTERS[LMAX]} (l = {LMAX}), but got l = {highest}; "
+            "to raise the limit, change LMAX in generator/layouts/bond_frame.py and build again"
+        )
+    shape = tuple(map(orbital_count, shells))
+    if prod(shape) > MAX_ELEMENTS:
+        raise ValueError(f"a {subject} tensor of shape {shape} is past the limit of {MAX_ELEMENTS} elements")
+
+
+def _check_symmetry(shells: Sequence[tuple[int, ...]], symmetry: Symmetry) -> None:
+    """Refuses a symmetry that a tensor of these shells cannot have."""
+    if len(shells) != 4 or not all(shells):
+        raise ValueError(f"got the shells {shells}; expected four lists that are not empty, one for each index")
+    i, j, k, l = shells
+    if (symmetry.left and i != j) or (symmetry.right and k != l) or (symmetry.sides and (i, j) != (k, l)):
+        raise ValueError(f"{symmetry} exchanges indices whose shells differ: {shells}")
+    if symmetry.sides and symmetry.left != symmetry.right:
+        raise ValueError(f"{symmetry} is incomplete: where the sides are exchanged, both are symmetric or neither is")

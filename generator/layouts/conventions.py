@@ -1,4 +1,7 @@
-"""The orbital orders and signs of other codes."""
+"""Conventions: the orders and signs that other codes give their orbitals.
+
+Stored pickles name this module's classes and its two rules, so those keep their names and their place.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -11,7 +14,10 @@ ConventionLike = str | Mapping[Any, Sequence[Any]]
 
 
 class Order(NamedTuple):
-    """One shell in a convention: slot i holds `signs[i]` times function `indices[i]` of `angular`."""
+    """One shell in a convention: its orbital i is `signs[i]` times function `indices[i]` of `angular`.
+
+    Both tuples have 2l + 1 items.
+    """
 
     angular: Angular
     indices: tuple[int, ...]
@@ -19,24 +25,28 @@ class Order(NamedTuple):
 
 
 def _ascending(l: int) -> list[int]:
+    """The m in the order -l, ..., l."""
     return list(range(-l, l + 1))
 
 
 def _alternating(l: int) -> list[int]:
+    """The m in the order 0, 1, -1, 2, -2 and so on."""
     return [0, *(sign * m for m in range(1, l + 1) for sign in (1, -1))]
 
 
 class Convention(NamedTuple):
+    """The order and the signs of the orbitals in every shell, as one code has them."""
+
     name: str
-    rule: Callable[[int], list[int]] = _ascending  # the m in each slot
-    exceptions: Mapping[int, Order] = {}
+    rule: Callable[[int], list[int]] = _ascending  # from l to the m of each orbital
+    exceptions: Mapping[int, Order] = {}  # by l: the shells that do not follow the rule
     condon_shortley: bool = False  # odd m are negated
     cycled: bool = False  # the harmonics are the standard ones of (z, x, y)
-    lmax: int | None = None
+    lmax: int | None = None  # the highest shell that the code has, if it has a limit
 
     @property
     def spelling(self) -> ConventionLike:
-        """What `parse_convention` makes this from."""
+        """The name or the mapping from which `parse_convention` makes this convention."""
         if self.name in CONVENTIONS:
             return self.name
         return {
@@ -46,18 +56,27 @@ class Convention(NamedTuple):
 
     @property
     def text(self) -> str:
-        """The same as a command takes it. It holds only the names of orbitals, so it is safe in a comment."""
+        """The spelling for a command line. It holds only the names of orbitals, so it is safe in a comment."""
         if self.name in CONVENTIONS:
             return self.name
         return ";".join(f"{LETTERS[l]}={','.join(self.orbital_names([l]))}" for l in sorted(self.exceptions))
 
     def order(self, l: int) -> Order:
+        """The order of one shell. A shell that the convention lacks is refused."""
         if self.lmax is not None and l > self.lmax:
             raise ValueError(f"the {self.name} convention has no orbitals past {LETTERS[self.lmax]}, but got l = {l}")
         if l in self.exceptions:
             return self.exceptions[l]
         ms = self.rule(l)
         return _order(ms, [-1 if self.condon_shortley and m % 2 else 1 for m in ms])
+
+    def angular(self, l: int) -> Angular:
+        """The angular functions that one shell's orbitals are taken from."""
+        return self.exceptions[l].angular if l in self.exceptions else Angular(l)
+
+    def orders(self, shells: Sequence[int]) -> list[Order]:
+        """The order of each of some shells."""
+        return [self.order(l) for l in shells]
 
     def orbital_names(self, shells: Sequence[int]) -> tuple[str, ...]:
         """The name of each orbital of the shells; one that the convention negates starts with a minus."""
@@ -66,11 +85,13 @@ class Convention(NamedTuple):
         for l, shell in zip(shells, shell_names(shells), strict=True):
             angular, indices, signs = self.order(l)
             for index, sign in zip(indices, signs, strict=True):
-                names.append("-" * (sign < 0) + shell + angular.suffixes[index].translate(axes))
+                name = shell + angular.suffixes[index].translate(axes)
+                names.append(f"-{name}" if sign < 0 else name)
         return tuple(names)
 
 
 def _order(ms: Sequence[int], signs: Sequence[int] | None = None) -> Order:
+    """The order of a shell of standard harmonics, from the m and the sign of each orbital."""
     l = len(ms) // 2
     return Order(Angular(l), tuple(l + m for m in ms), tuple(signs or [1] * len(ms)))
 
@@ -117,45 +138,49 @@ def parse_convention(convention: ConventionLike) -> Convention:
 
 
 def _shells_in(text: str) -> Iterator[tuple[str, list[str | int]]]:
+    """Each shell of a text such as "p=px,-py,pz;d=...", with its orbitals as names or as m."""
     for part in filter(str.strip, text.split(";")):
         shell, equals, listed = (each.strip() for each in part.partition("="))
         if not equals:
             raise ValueError(
                 f"the custom convention holds {part!r}; expected a shell and its orbitals, as in p=px,py,pz"
             )
-        slots = [slot.strip() for slot in listed.split(",")]
-        yield shell.lower(), [int(slot) if re.fullmatch(r"[+-]?[0-9]{1,2}", slot) else slot for slot in slots]
+        orbitals = [orbital.strip() for orbital in listed.split(",")]
+        yield shell.lower(), [int(each) if re.fullmatch(r"[+-]?[0-9]{1,2}", each) else each for each in orbitals]
 
 
 def _custom(shells: Iterable[tuple[Any, Sequence[Any]]]) -> Convention:
+    """A user's own convention, from some shells and the orbitals of each. The other shells are standard."""
     orders = {}
-    for shell, slots in shells:
+    for shell, orbitals in shells:
         (l,) = parse_shells([shell])
         if l in orders:
             raise ValueError(f"the custom convention gives l = {l} twice")
-        orders[l] = _custom_order(l, slots)
+        orders[l] = _custom_order(l, orbitals)
     return Convention("custom", exceptions=orders)
 
 
-def _custom_order(l: int, slots: Sequence[Any]) -> Order:
-    parsed = [_custom_slot(l, slot) for slot in slots]
+def _custom_order(l: int, orbitals: Sequence[Any]) -> Order:
+    """The order of a shell from a user's list, which must hold each of its orbitals once."""
+    parsed = [_custom_orbital(l, orbital) for orbital in orbitals]
     if len(parsed) != 2 * l + 1 or sorted(m for m, _ in parsed) != _ascending(l):
-        raise ValueError(f"the custom order for l = {l} is {slots!r}; expected each m from {-l} to {l} once")
-    return _order(*zip(*parsed, strict=True))
+        raise ValueError(f"the custom order for l = {l} is {orbitals!r}; expected each m from {-l} to {l} once")
+    ms, signs = zip(*parsed, strict=True)
+    return _order(ms, signs)
 
 
-def _custom_slot(l: int, slot: Any) -> tuple[int, int]:
-    """The m and the sign of one slot."""
-    match slot:
+def _custom_orbital(l: int, orbital: Any) -> tuple[int, int]:
+    """The m and the sign of an orbital that is given as a name, an m, or (m, sign)."""
+    match orbital:
         case str():
-            angular, index = parse_orbital(slot.removeprefix("-"))
+            angular, index = parse_orbital(orbital.removeprefix("-"))
             if angular == Angular(l):
-                return index - l, -1 if slot.startswith("-") else 1
+                return index - l, -1 if orbital.startswith("-") else 1
         case Integral():
-            return int(slot), 1
+            return int(orbital), 1
         case (Integral() as m, (1 | -1) as sign):
             return int(m), int(sign)
     raise ValueError(
-        f"the custom order for l = {l} holds {slot!r}; "
+        f"the custom order for l = {l} holds {orbital!r}; "
         "expected an m, a pair (m, sign), or the name of a standard orbital of that shell with an optional minus"
     )

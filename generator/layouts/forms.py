@@ -1,4 +1,4 @@
-"""Kernels as lists of terms, which is how the array back end takes them. The extension holds these as constants."""
+"""Forms: kernels multiplied out into lists of terms, for the array back end. The extension holds them as constants."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,11 +14,12 @@ FORM_TERM = PartKind(
 )
 
 # The stages of the operation `blocks`. Each is named for the array that it writes.
-HARMONIC = "Y"  # of one degree: from lower ones, and from the direction
-AMPLITUDE = "w"  # of a pair: from its integrals
-MOMENT = "T"  # of a pair: from its weights and the harmonics
-ELEMENT = "E"  # of a pair: from its moments
-DISTRIBUTION = "x"  # of a sweep's run: from its multipoles
+HARMONIC = "Y"  # the harmonics of one degree, from lower ones and the direction
+AMPLITUDE = "w"  # a pair's amplitudes, from its integrals
+MOMENT = "T"  # a pair's moments, from its amplitudes and the harmonics
+ELEMENT = "E"  # the elements of a pair's block, from its moments
+DISTRIBUTION = "x"  # the distributions in one fiber, from its multipoles
 STAGES = HARMONIC, AMPLITUDE, MOMENT, ELEMENT, DISTRIBUTION
 
-Forms = Mapping[tuple[str, int], NDArray[Any]]  # the terms of a stage, for a degree or for a kernel's number
+# An array (terms,) of `FORM_TERM` for each stage and kernel. A kernel goes by its degree or its number in a plan.
+Forms = Mapping[tuple[str, int], NDArray[Any]]

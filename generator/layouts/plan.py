@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Indices = NDArray[np.intp]
+Floats = NDArray[np.float64]
 
 # The axes of an array for one bond.
 XYZ = "xyz"  # Cartesian; a cycled convention permutes it
@@ -28,6 +29,7 @@ ROTATIONS = "rotations"  # the matrix of one shell, which has no bulk calls
 
 FRAME_TOLERANCE = 1e-6  # of R^T R - 1; frames in single precision pass
 
+# The numbers that a plan may have, each with its comment in C.
 NUMBERS = {
     "integrals": "for each bond",
     "size": "elements of a block",
@@ -42,18 +44,22 @@ NUMBERS = {
 
 
 class PartKind(NamedTuple):
-    """A list in a plan. Its fields are whole numbers, but for one named `factor`."""
+    """A kind of item that a plan lists, such as a pair of shells.
+
+    Its fields are whole numbers, but for one named `factor`.
+    """
 
     name: str
-    meaning: str
+    meaning: str  # the comment of its structure in C
     fields: tuple[str, ...]
 
     @property
     def dtype(self) -> np.dtype[Any]:
+        """The NumPy type of one part, whose bytes are those of its structure in C."""
         return np.dtype([(name, np.float64 if name == "factor" else np.intc) for name in self.fields], align=True)
 
     def table(self, *columns: Any) -> NDArray[Any]:
-        """The parts, from a column or a single value for each field."""
+        """An array (parts,) of this kind, from an array or a single value for each field. These broadcast."""
         broadcast = np.broadcast_arrays(*columns)
         parts = np.empty(broadcast[0].shape, self.dtype)
         for name, column in zip(self.fields, broadcast, strict=True):
@@ -69,54 +75,38 @@ PAIR = PartKind(
 TERM = PartKind("term", "Adds a multiple of one value to another.", ("target", "source", "factor"))
 SWEEP = PartKind(
     "sweep",
-    "A kernel applied in place to `count` runs of a tile, whose slots are the plan's runs from `first` on.",
+    "A kernel applied in place to `count` fibers of a tile, whose slots are the plan's `fibers` from `first` on.",
     ("kernel", "first", "count"),
 )
 TURN = PartKind("turn", "The block of two shells in a density or a Fock matrix.", ("kernel", "slot"))
 TWIN = PartKind("twin", "The slots of two elements that mirror each other, and count as one.", ("lower", "upper"))
-CONTRIBUTION = PartKind("contribution", "A value times an integral.", ("source", "integral"))
+CONTRIBUTION = PartKind("contribution", "An element of the density times an integral.", ("source", "integral"))
 SUM = PartKind(
     "sum",
-    "Adds to a value a multiple of the sum of `count` terms or products: every fourth, from `first` on.",
+    "Adds to a value a multiple of the sum of `count` terms or contributions: every fourth, from `first` on.",
     ("target", "first", "count", "factor"),
 )
 PART_KINDS = (PAIR, TERM, SWEEP, TURN, TWIN, CONTRIBUTION, SUM)
-SUMS_AT_ONCE = 4  # of one length, so that no addition waits for the one before it
-
-
-def in_sums(parts: NDArray[Any], targets: Indices, factors: Any = 1.0) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The parts in another order, and one sum for those of each target and factor.
-
-    Sums of one length follow one another. Copies of the last, with a factor of 0, fill their last group.
-    """
-    distinct, kinds = np.unique(np.broadcast_to(factors, targets.shape), return_inverse=True)
-    keys, of_parts, counts = np.unique(targets * len(distinct) + kinds, return_inverse=True, return_counts=True)
-    by_sum, starts = parts[np.argsort(of_parts, kind="stable")], np.cumsum(counts) - counts
-    ordered: list[NDArray[Any]] = []
-    sums = []
-    for count in np.unique(counts):
-        own = np.flatnonzero(counts == count)
-        groups = np.pad(own, (0, -len(own) % SUMS_AT_ONCE), "edge").reshape(-1, SUMS_AT_ONCE)
-        group, place = np.indices(groups.shape)
-        firsts = sum(map(len, ordered)) + group * count * SUMS_AT_ONCE + place
-        target, kind = np.divmod(keys[groups], len(distinct))
-        sums.append(SUM.table(target, firsts, count, distinct[kind] * (group * SUMS_AT_ONCE + place < len(own))))
-        ordered.append(by_sum[starts[groups][:, None] + np.arange(count)[:, None]].ravel())
-    return np.concatenate(ordered), np.concatenate(sums)
+SUMS_AT_ONCE = 4  # sums of one length that are interleaved, so that no addition waits for the one before it
 
 
 class Plan(NamedTuple):
-    family: str
+    """All that a driver needs to know to compute one bond's block in a tile, and to move it from or to there."""
+
+    family: str  # one of `FAMILIES`, or `ROTATIONS`
     name: str  # equal for plans that one fused driver can serve
     shape: tuple[int, ...]  # of a block
-    numbers: Mapping[str, int]
-    parts: Mapping[PartKind, NDArray[Any]]
-    slots: Indices  # where each element of a block lies in the tile, row by row
-    signs: Indices  # of each element
-    fibers: Indices = np.empty(0, np.intp)  # the slots that the sweeps work on
+    numbers: Mapping[str, int]  # by the names in `NUMBERS`
+    parts: Mapping[PartKind, NDArray[Any]]  # for each kind, an array (parts,) of its `dtype`
+    slots: Indices  # (size,): where each element of a block lies in the tile, row by row
+    signs: Indices  # (size,): 1 or -1, which multiplies each element on its way from or to the tile
+    fibers: Indices = np.empty(0, np.intp)  # the slots of the rows and columns that the sweeps work on, one by one
 
     def picked(self, elements: Indices) -> "Plan":
-        """The plan whose block is made of these elements of this one's, counted row by row."""
+        """The plan whose block holds some elements of this one's.
+
+        `elements` has the new block's shape, and holds flat indices into the old block.
+        """
         flat = elements.ravel()
         numbers = {**self.numbers, "size": len(flat)}
         return self._replace(shape=elements.shape, numbers=numbers, slots=self.slots[flat], signs=self.signs[flat])

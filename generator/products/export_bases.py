@@ -6,7 +6,7 @@ from itertools import product
 
 from ..derive.repulsion import repulsion_factors
 from ..layouts.blocks import block_plan
-from ..layouts.bond_frame import BondFrame, check_bases
+from ..layouts.bond_frame import RepulsionFrame, check_bases
 from ..layouts.conventions import Convention
 from ..layouts.fock import fock_plan
 from ..layouts.plan import Plan
@@ -17,80 +17,100 @@ from .export_options import Options
 
 @dataclass(frozen=True, eq=False)
 class _TwoBases:
+    """The bases of atoms A and B, each as letters such as "spd", in one convention."""
+
     a: str
     b: str
     convention: Convention
 
     @property
     def shells(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The l of A's shells, and of B's."""
         return parse_shells(self.a), parse_shells(self.b)
 
     @property
     def orbitals(self) -> list[tuple[str, ...]]:
-        """The names of A's, and of B's."""
+        """The names of A's orbitals, and of B's."""
         return [self.convention.orbital_names(own) for own in self.shells]
 
 
 @dataclass(frozen=True, eq=False)
 class ExportedBlock(_TwoBases):
+    """The Slater-Koster block of two bases, as an export offers it."""
+
     @property
     def name(self) -> str:
+        """Its part of the exported names, such as "spd_sp"."""
         return f"{self.a}_{self.b}"
 
     @cached_property
     def plan(self) -> Plan:
+        """The plan of the block (a, b), under the exported name."""
         return block_plan(*self.shells, self.convention)._replace(name=self.name)
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The name of each bond integral."""
         return integral_labels(*self.shells)
 
     @property
     def indices(self) -> list[tuple[int, ...]]:
-        """For each integral: A's shell, B's shell and mu."""
+        """The place of each bond integral: A's shell, B's shell and mu."""
         pairs = product(*map(enumerate, self.shells))
         return [(i, j, mu) for (i, la), (j, lb) in pairs for mu in range(min(la, lb) + 1)]
 
 
 @dataclass(frozen=True, eq=False)
 class ExportedTensor(_TwoBases):
+    """The repulsion tensor of two bases and one kind, as an export offers it."""
+
     kind: str
 
     @property
     def name(self) -> str:
+        """Its part of the exported names, such as "spd_sp_aabb"."""
         return f"{self.a}_{self.b}_{self.kind}"
 
     @cached_property
-    def frame(self) -> BondFrame:
-        return BondFrame(*self.shells, self.kind, repulsion_factors())
+    def frame(self) -> RepulsionFrame:
+        """The tensor in the bond frame."""
+        return RepulsionFrame(*self.shells, self.kind, repulsion_factors())
 
     @cached_property
     def plan(self) -> Plan:
+        """The plan of the whole tensor (i, j, k, l), under the exported name."""
         return tensor_plan(self.frame, self.convention)._replace(name=self.name)
 
     @cached_property
     def triangular(self) -> Plan:
-        return triangular(self.plan, self.kind)
+        """The plan of the matrix (ij, kl), in which two indices on one atom have i >= j."""
+        return triangular(self.plan, self.frame.symmetry)
 
     @cached_property
     def fock(self) -> Plan:
+        """The plan of J and K, (a + b, a + b)."""
         return fock_plan(self.frame, self.convention)._replace(name=self.name)
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The name of each independent integral."""
         return self.frame.labels
 
     @property
     def indices(self) -> list[tuple[int, ...]]:
+        """The (i, j, k, l) of each independent integral, in standard orbitals."""
         return list(map(tuple, self.frame.indices.tolist()))
 
 
 def bases_of(options: Options) -> tuple[list[ExportedBlock], list[ExportedTensor]]:
+    """The blocks and the tensors that some options ask for. Bases past a limit are refused before any plan is made."""
     convention = options.convention
     convention.order(options.lmax)  # refuses an l that the convention lacks
-    blocks = [ExportedBlock(a, b, convention) for a, b in options.bases if "blocks" in options.kernels]
-    kinds = product(options.bases, options.kinds if "repulsion" in options.kernels else ())
-    tensors = [ExportedTensor(a, b, convention, kind) for (a, b), kind in kinds]
+    blocks, tensors = [], []
+    if "blocks" in options.kernels:
+        blocks = [ExportedBlock(a, b, convention) for a, b in options.bases]
+    if "repulsion" in options.kernels:
+        tensors = [ExportedTensor(a, b, convention, kind) for (a, b), kind in product(options.bases, options.kinds)]
     for tensor in tensors:
         check_bases(*tensor.shells, tensor.kind)
     return blocks, tensors

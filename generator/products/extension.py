@@ -61,7 +61,7 @@ def _plans(lmax: int) -> tuple[list[PlanView], list[PlanView]]:
     common = [block_plan(range(l + 1), range(l + 1), CONVENTIONS[name]) for l, name in _FUSED_BLOCKS if l <= lmax]
     fused = [views.fused(blocks, plan) for plan in common]
     bases = [range(l + 1) for l in range(min(lmax, _FUSED_REPULSION) + 1)]
-    frames = [bond_frame.BondFrame(a, b, "aabb", repulsion_factors()) for a, b in product(bases, repeat=2)]
+    frames = [bond_frame.RepulsionFrame(a, b, "aabb", repulsion_factors()) for a, b in product(bases, repeat=2)]
     fused += [views.fused(tensors, tensor_plan(frame, CONVENTIONS["standard"])) for frame in frames]
     for symmetric in (False, True):
         general.append(fock := views.any_fock(repulsion_lmax, symmetric))

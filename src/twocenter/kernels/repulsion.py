@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ..generator.layouts.bond_frame import BondFrame
+from ..generator.layouts.bond_frame import RepulsionFrame
 from ..generator.layouts.conventions import ConventionLike, parse_convention
 from ..generator.layouts.fock import fock_plan
 from ..generator.layouts.plan import Plan
@@ -36,7 +36,7 @@ class Repulsion(Rotator):
         a, b = self._shells = parse_shells(shells_a), parse_shells(shells_b)
         self._kind = kind
         self._convention = parse_convention(convention)
-        self._frame = frame = BondFrame(a, b, kind, repulsion_factors())
+        self._frame = frame = RepulsionFrame(a, b, kind, repulsion_factors())
         check_limit(max(a + b))
         self._convention.order(max(a + b))  # refuses an l that the convention lacks
         self._labels, self._shape, self._indices = frame.labels, frame.shape, frame.indices
@@ -147,7 +147,7 @@ class Repulsion(Rotator):
 
     @cached_property
     def _triangular(self) -> Rotator:
-        return PlanRotator(triangular(self._layout(), self._kind), self._labels)
+        return PlanRotator(triangular(self._layout(), self._frame.symmetry), self._labels)
 
     @cached_property
     def _fock(self) -> Rotator:
