@@ -1,1 +1,1 @@
-"""The mathematics, in exact arithmetic."""
+"""The mathematics, in exact arithmetic. Every angular coefficient of the kernels comes from here."""

@@ -1,4 +1,4 @@
-"""Clebsch-Gordan coupling of real harmonics, and the multipoles into which it splits the products of two shells."""
+"""Clebsch-Gordan coupling of real harmonics, and the multipoles into which it splits two shells' distributions."""
 
 from collections import Counter
 from functools import cache
@@ -12,7 +12,10 @@ from .harmonics import orders
 
 
 def orders_coupled_to(a: int, b: int, is_odd: bool) -> list[int]:
-    """The m that may couple to the orders a and b. If the three l add up to an odd number, sine and cosine swap."""
+    """The m that may couple to the orders a and b.
+
+    `is_odd` says that the three l add up to an odd number, and then sine and cosine swap.
+    """
     if not is_odd:
         return coupled_orders(a, b)
     sign = 1 if (a < 0) != (b < 0) else -1
@@ -20,7 +23,10 @@ def orders_coupled_to(a: int, b: int, is_odd: bool) -> list[int]:
 
 
 def _share(m: int, order: int) -> complex:
-    """The share of the complex harmonic of an order in the real one, less a factor of 1 / sqrt(2) where m is not 0."""
+    """The share of the complex harmonic of an order in the real harmonic m, where order = m or -m.
+
+    A factor of 1 / sqrt(2) is left out where m is not 0.
+    """
     phase = (-1) ** order if order > 0 else 1
     return phase if m >= 0 else phase * (1j if order < 0 else -1j)
 
@@ -32,13 +38,17 @@ def _three_j(l1: int, l2: int, l3: int, m1: int, m2: int) -> sp.Expr:
 
 @cache
 def invariant(l1: int, m1: int, l2: int, m2: int, l3: int, m3: int) -> sp.Expr:
-    """The tensor of three real harmonics that no rotation changes, up to a factor that depends on the three l."""
+    """An element of the tensor of three real harmonics that no rotation changes.
+
+    Its scale depends on the three l. Where they add up to an even number, it is the mean of the harmonics' product.
+    """
     if (l1 + l2 + l3) % 2 == 0:
         return racah_mean(l1, m1, l2, m2, l3, m3)
     if abs(m3) > l3:
         return sp.S.Zero
     # Negating all three orders gives an equal term, so one of each two serves.
-    for a, b in product((abs(m1),), (abs(m2), -abs(m2))):
+    a = abs(m1)
+    for b in (abs(m2), -abs(m2)):
         if abs(a + b) == abs(m3):
             phase = round((_share(m1, a) * _share(m2, b) * _share(m3, -a - b)).imag)
             return phase * _three_j(l1, l2, l3, a, b) / sp.sqrt(2) ** sum(m != 0 for m in (m1, m2, m3))
@@ -47,9 +57,10 @@ def invariant(l1: int, m1: int, l2: int, m2: int, l3: int, m3: int) -> sp.Expr:
 
 @cache
 def from_multipoles(l1: int, l2: int) -> sp.ImmutableMatrix:
-    """The products of two shells, row by row, from their multipoles with L = |l1 - l2| to l1 + l2.
+    """The square matrix (distributions, multipoles) that gives two shells' distributions from their multipoles.
 
-    Each L is scaled so that as many factors as can be are 1, which saves their products.
+    The distributions are counted row by row, and the multipoles by L = |l1 - l2| to l1 + l2 and then by m. Each L is
+    scaled so that as many factors as can be are 1, which saves their multiplications.
     """
     blocks = []
     for degree in range(abs(l1 - l2), l1 + l2 + 1):
@@ -65,7 +76,7 @@ def from_multipoles(l1: int, l2: int) -> sp.ImmutableMatrix:
 
 @cache
 def to_multipoles(l1: int, l2: int) -> sp.ImmutableMatrix:
-    """The inverse of `from_multipoles`, whose columns are orthogonal."""
+    """The inverse of `from_multipoles`, (multipoles, distributions). That matrix has orthogonal columns."""
     matrix = from_multipoles(l1, l2)
     columns = [matrix.col(index) for index in range(matrix.cols)]
     return sp.ImmutableMatrix([list(column / sum(value**2 for value in column.values())) for column in columns])

@@ -26,7 +26,10 @@ def azimuthal_mean(a: int, b: int, c: int) -> sp.Expr:
 
 @cache
 def _polar_part(first: tuple[int, int], second: tuple[int, int], third: tuple[int, int]) -> sp.Expr:
-    """Each argument is (|m|, l), and the third |m| is the sum of the other two."""
+    """The factor of `racah_mean` that comes from theta.
+
+    Each argument is (|m|, l), and the third |m| is the sum of the other two.
+    """
     (m1, l1), (m2, l2), (m3, l3) = first, second, third
     return (-1) ** m3 * _three_j_at_zero(*sorted((l1, l2, l3))) * wigner_3j(l1, l2, l3, m1, m2, -m3)
 
@@ -41,25 +44,29 @@ def racah_mean(l1: int, m1: int, l2: int, m2: int, l3: int, m3: int) -> sp.Expr:
     """The mean over the sphere of three harmonics in Racah's norm, C_lm = sqrt(4 pi / (2l + 1)) Y_lm."""
     if (l1 + l2 + l3) % 2 or not abs(l1 - l2) <= l3 <= l1 + l2 or abs(m1) > l1 or abs(m2) > l2 or abs(m3) > l3:
         return sp.S.Zero
-    if not (azimuthal := azimuthal_mean(m1, m2, m3)):
+    azimuthal = azimuthal_mean(m1, m2, m3)
+    if not azimuthal:
         return sp.S.Zero
     return azimuthal * _polar_part(*sorted([(abs(m1), l1), (abs(m2), l2), (abs(m3), l3)]))
 
 
 def gaunt(l1: int, m1: int, l2: int, m2: int, l3: int, m3: int) -> sp.Expr:
-    """The integral over the sphere of three orthonormal real harmonics."""
+    """The Gaunt coefficient: the integral over the sphere of three orthonormal real harmonics."""
     norm = sp.sqrt((2 * l1 + 1) * (2 * l2 + 1) * (2 * l3 + 1)) / sp.sqrt(4 * sp.pi)
     return norm * racah_mean(l1, m1, l2, m2, l3, m3)
 
 
 def coupled_orders(a: int, b: int) -> list[int]:
-    """The m for which Phi_a Phi_b holds Phi_m."""
+    """The m for which the product Phi_a Phi_b holds some Phi_m. There are at most two."""
     sign = -1 if (a < 0) != (b < 0) else 1
     candidates = sorted({sign * (abs(a) + abs(b)), sign * abs(abs(a) - abs(b))})
     return [m for m in candidates if azimuthal_mean(a, b, m)]
 
 
 def phiphip(m: int, a: int, b: int, c: int, d: int) -> sp.Expr:
-    """(2 - delta_m0) / pi^2 times the double integral of Phi_a Phi_b cos(m (phi - phi')) Phi'_c Phi'_d."""
+    """The factor that the azimuths give to order m of a repulsion integral.
+
+    It is (2 - delta_m0) / pi^2 times the double integral of Phi_a Phi_b cos(m (phi - phi')) Phi'_c Phi'_d.
+    """
     # (2 - delta_m0) cos(m (phi - phi')) is the sum of Phi Phi' over the orders m and -m.
     return 4 * sp.Add(*(azimuthal_mean(a, b, order) * azimuthal_mean(c, d, order) for order in {m, -m}))

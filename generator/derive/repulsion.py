@@ -1,4 +1,4 @@
-"""Which bond-frame repulsion integrals are independent.
+"""The relations between repulsion integrals in the bond frame, which leave a few of them independent.
 
 (ij|kl) is the sum over m of phiphip(m, mi, mj, mk, ml) times a number that depends on the four |m| but not on their
 signs. For one set of |m|, at most two m contribute, so at most two integrals fix all the others.
@@ -14,39 +14,44 @@ from ..layouts.bond_frame import LMAX, RepulsionFactors
 from .coupling import to_multipoles
 from .gaunt import phiphip
 
-Orders = tuple[int, ...]
+Orders = tuple[int, ...]  # the m of the four orbitals
 
 
 def _relations(magnitudes: Orders) -> dict[Orders, dict[Orders, sp.Expr]]:
-    """Each integral with these |m| that does not vanish, as a combination of the independent ones."""
+    """The integrals with these four |m|, each as the factors of the independent ones. One that vanishes has none."""
     a, b, c, d = magnitudes
     shared = sorted({a + b, abs(a - b)} & {c + d, abs(c - d)})
     if not shared:
         return {}
-    members = list(product(*(sorted({m, -m}, reverse=True) for m in magnitudes)))
-    reduced, pivots = sp.Matrix([[phiphip(m, *member) for member in members] for m in shared]).rref()
+    signed = list(product(*(sorted({m, -m}, reverse=True) for m in magnitudes)))
+    # The pivots are the independent integrals, and each column of the reduced matrix holds the factors of one integral.
+    reduced, pivots = sp.Matrix([[phiphip(m, *ms) for ms in signed] for m in shared]).rref()
     return {
-        member: {members[pivot]: reduced[row, column] for row, pivot in enumerate(pivots) if reduced[row, column]}
-        for column, member in enumerate(members)
+        ms: {signed[pivot]: reduced[row, column] for row, pivot in enumerate(pivots) if reduced[row, column]}
+        for column, ms in enumerate(signed)
     }
 
 
 @cache
 def dependence(lmax: int) -> tuple[list[list[int]], list[list[float]]]:
-    """For each (mi, mj, mk, ml), counted row-major from -lmax: the two that it follows from, and their factors."""
+    """Two tables ((2 lmax + 1)^4, 2): the two entries that each entry follows from, and their factors.
+
+    An entry is one (mi, mj, mk, ml), counted row by row from -lmax. A source that is not needed has the factor 0.
+    """
     number = {ms: index for index, ms in enumerate(product(range(-lmax, lmax + 1), repeat=4))}
     sources = [[0, 0] for _ in number]
     factors = [[0.0, 0.0] for _ in number]
     for magnitudes in product(range(lmax + 1), repeat=4):
-        for member, combination in _relations(magnitudes).items():
+        for ms, combination in _relations(magnitudes).items():
             for choice, (source, factor) in enumerate(combination.items()):
-                sources[number[member]][choice] = number[source]
-                factors[number[member]][choice] = float(factor)
+                sources[number[ms]][choice] = number[source]
+                factors[number[ms]][choice] = float(factor)
     return sources, factors
 
 
 @cache
 def repulsion_factors() -> RepulsionFactors:
+    """The numbers that the plans of tensors are made from, up to `LMAX` and rounded to doubles."""
     sources, factors = dependence(LMAX)
     couples = combinations_with_replacement(range(LMAX + 1), 2)
     matrices = {ls: np.array(to_multipoles(*ls).evalf(40), float) for ls in couples}

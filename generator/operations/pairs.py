@@ -25,7 +25,7 @@ def _size(pair: ShellPair) -> int:
 def weights(pair: ShellPair) -> Function:
     f = Builder(f"weights_{pair.name}", f"The weight of each degree, from the {pair.name} bond integrals.")
     integrals, out = f.reads("V", len(pair.degrees)), f.writes("w", len(pair.degrees))
-    f.assign(zip(out, blocks.weight_map(pair) * sp.Matrix(list(integrals)), strict=True))
+    f.assign(zip(out, blocks.amplitude_map(pair) * sp.Matrix(list(integrals)), strict=True))
     f.function.inlined = pair.second.l <= INLINED_LMAX
     return f.function
 

@@ -1,4 +1,4 @@
-"""The options of an export."""
+"""The options of an export, and their checks."""
 
 import re
 import shlex
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 
 from ..backends.c.paths import BITS
+from ..layouts.bases import orbital_count
 from ..layouts.conventions import Convention, parse_convention
 from ..layouts.shells import KINDS, LARGEST_LMAX, LETTERS, parse_shells
 
@@ -20,15 +21,18 @@ _MAX_PREFIX = 24  # Fortran's names end at 63 characters, and its lines at 132
 
 @dataclass(frozen=True)
 class Options:
-    """Each field is built from a fixed alphabet, so none can end a comment or a string in the exported text."""
+    """The choices that define an export.
 
-    bases: tuple[tuple[str, str], ...]
-    kernels: tuple[str, ...]
+    Each field is built from a fixed alphabet, so none can end a comment or a string in the exported text.
+    """
+
+    bases: tuple[tuple[str, str], ...]  # A's and B's, such as ("spd", "sp")
+    kernels: tuple[str, ...]  # some of `KERNELS`, in that order
     convention: Convention
     precision: str
-    prefix: str
+    prefix: str  # of every name in C and Fortran
     language: str = "c"
-    kinds: tuple[str, ...] = KINDS
+    kinds: tuple[str, ...] = KINDS  # of repulsion integrals
 
     @classmethod
     def parse(
@@ -41,6 +45,7 @@ class Options:
         language: str = "c",
         kinds: Sequence[str] = (),
     ) -> "Options":
+        """The options from the words of a command line. A word that is unknown or past a limit is refused."""
         if precision not in BITS:
             raise ValueError(f"unknown precision {precision!r}; expected {' or '.join(BITS)}")
         bases = tuple(dict.fromkeys(map(_pair_of_bases, shells)))
@@ -53,18 +58,25 @@ class Options:
 
     @property
     def lmax(self) -> int:
+        """The highest l in any of the bases."""
         return max(l for pair in self.bases for basis in pair for l in parse_shells(basis))
 
     @property
     def command(self) -> str:
+        """The shell command that makes this export again, in the current folder."""
         words = ["twocenter", "export", ".", "--shells", *map(",".join, self.bases), "--kernels", *self.kernels]
-        words += ["--kind", *self.kinds] * (self.kinds != KINDS) + ["--convention", self.convention.text]
-        in_c = ["--precision", self.precision, "--prefix", self.prefix]
-        return shlex.join(words + (["--language", "python"] if self.language == "python" else in_c))
+        if self.kinds != KINDS:
+            words += ["--kind", *self.kinds]
+        words += ["--convention", self.convention.text]
+        if self.language == "python":
+            words += ["--language", "python"]
+        else:
+            words += ["--precision", self.precision, "--prefix", self.prefix]
+        return shlex.join(words)
 
     @property
     def notice(self) -> list[str]:
-        """The lines at the top of each file."""
+        """The lines of licence and origin at the top of each file."""
         return [
             "SPDX-License-Identifier: MIT",
             f"Copyright (c) 2026 The twocenter developers. Made by twocenter {version('twocenter')}.",
@@ -72,42 +84,51 @@ class Options:
 
 
 def _pair_of_bases(text: str) -> tuple[str, str]:
+    """The letters of A's shells and of B's, from a text such as "spd,sp". A single basis serves both atoms."""
     parts = text.split(",")
     if len(parts) > 2:
         raise ValueError(f"got {text!r} as a pair of bases; expected A's and B's, such as spd,sp")
     a, b = parse_shells(parts[0].strip()), parse_shells(parts[-1].strip())
     if max(a + b) > LARGEST_LMAX:
         raise ValueError(f"got l = {max(a + b)} in {text!r}; the generator goes up to l = {LARGEST_LMAX}")
-    if (size := sum(2 * l + 1 for l in a) * sum(2 * l + 1 for l in b)) > MAX_BLOCK:
+    size = orbital_count(a) * orbital_count(b)
+    if size > MAX_BLOCK:
         raise ValueError(f"the block of {text!r} has {size} elements; the limit is {MAX_BLOCK}, so export it in parts")
     return "".join(LETTERS[l] for l in a), "".join(LETTERS[l] for l in b)
 
 
 def _names(words: Sequence[str]) -> set[str]:
+    """The names in some words, each of which may list several with commas."""
     return {name for word in words for name in word.lower().split(",")}
 
 
 def _kernels(words: Sequence[str]) -> tuple[str, ...]:
+    """The kernels that some words name, and those that they need."""
     chosen = {"gaunt" if name == "phiphip" else name for name in _names(words)}
     if unknown := chosen - {*KERNELS, "all"}:
         raise ValueError(f"unknown kernels {sorted(unknown)}; expected some of {', '.join(KERNELS)}, or all")
     if "fock" in chosen:
         chosen.add("repulsion")
-    if chosen & {"project", "frames"} or (chosen & {"derivatives", "tables"} and "repulsion" not in chosen):
+    if chosen & {"project", "frames"}:
         chosen.add("blocks")
+    if chosen & {"derivatives", "tables"} and "repulsion" not in chosen:
+        chosen.add("blocks")  # they need something to act on
     return tuple(name for name in KERNELS if name in chosen or "all" in chosen)
 
 
 def _python_kernels(words: Sequence[str], precision: str, prefix: str) -> tuple[str, ...]:
+    """The same for an export to Python, which has fewer kernels and none of C's options."""
     if precision != "double" or prefix != DEFAULT_PREFIX:
         raise ValueError("--precision and --prefix are for C; Python's functions follow the type of their arrays")
     chosen = _kernels(words)
-    if "all" not in _names(words) and (lacking := [name for name in chosen if name not in PYTHON_KERNELS]):
+    lacking = [name for name in chosen if name not in PYTHON_KERNELS]
+    if lacking and "all" not in _names(words):
         raise ValueError(f"Python has no {' or '.join(lacking)}; expected some of {', '.join(PYTHON_KERNELS)}")
     return tuple(name for name in chosen if name in PYTHON_KERNELS)
 
 
 def _kinds(words: Sequence[str], kernels: Sequence[str]) -> tuple[str, ...]:
+    """The kinds of repulsion integrals that some words name, or all if there are no words."""
     chosen = _names(words)
     if unknown := chosen - {*KINDS}:
         raise ValueError(f"unknown kinds {sorted(unknown)}; expected some of {', '.join(KINDS)}")
@@ -117,6 +138,7 @@ def _kinds(words: Sequence[str], kernels: Sequence[str]) -> tuple[str, ...]:
 
 
 def _prefix(text: str) -> str:
+    """A checked prefix, without any underscore at its end."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", text) or len(text) > _MAX_PREFIX:
         raise ValueError(
             f"got the prefix {text!r}; expected a C identifier that starts with a letter, "

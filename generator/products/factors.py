@@ -1,4 +1,4 @@
-"""The tables of Gaunt coefficients and of phiphip."""
+"""The tables in which the C functions `twoc_gaunt` and `twoc_phiphip` look up their values."""
 
 from functools import cache
 from itertools import combinations_with_replacement, product
@@ -12,14 +12,20 @@ from ..ir.lowering import nearest_double
 
 
 class Factors(NamedTuple):
+    """The tables that templates/c/factors.h.j2 prints."""
+
     lmax: int
-    gaunt: list[tuple[int, float]]
+    gaunt: list[tuple[int, float]]  # each coefficient after its key, which has its three indices as digits; sorted
+    # For each (a, b, c), with |a|, |b| <= lmax and |c| <= 2 lmax: 4 x |x| of their `azimuthal_mean` x, a whole number.
     azimuthal: list[int]
 
 
 @cache
 def gaunt_coefficients(lmax: int) -> dict[tuple[int, int, int], sp.Expr]:
-    """Those that are not zero, by their indices l*l + l + m in ascending order."""
+    """The Gaunt coefficients that are not zero, by their three indices l*l + l + m in ascending order.
+
+    The first two harmonics go up to lmax, and the third up to 2 lmax.
+    """
     orbitals = [(l, m) for l in range(lmax + 1) for m in range(-l, l + 1)]
     coefficients = {}
     for (i, (l1, m1)), (j, (l2, m2)) in combinations_with_replacement(enumerate(orbitals), 2):
@@ -31,7 +37,7 @@ def gaunt_coefficients(lmax: int) -> dict[tuple[int, int, int], sp.Expr]:
 
 
 def _tables(lmax: int) -> Factors:
-    """The tables that templates/c/factors.h.j2 describes."""
+    """The tables for shells up to lmax."""
     base = (2 * lmax + 1) ** 2
     keyed = [
         ((i * base + j) * base + k, nearest_double(value)) for (i, j, k), value in gaunt_coefficients(lmax).items()
@@ -42,4 +48,5 @@ def _tables(lmax: int) -> Factors:
 
 
 def factors_source(lmax: int, precision: str) -> str:
-    return render("c/factors.h", factors=_tables(lmax), suffix="f" * (precision == "float"))
+    """The C text of the tables and of their two functions. `precision` is "double" or "float"."""
+    return render("c/factors.h", factors=_tables(lmax), suffix="f" if precision == "float" else "")

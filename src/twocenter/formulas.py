@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from .generator.derive.formulas import COSINES, Term, element
+from .generator.derive.formulas import Term, element
+from .generator.derive.shortening import COSINES
 from .generator.layouts.conventions import Convention, parse_convention
 from .generator.layouts.shells import LETTERS, Angular, parse_orbital
 from .generator.products import formula_text
