@@ -8,8 +8,8 @@ from ..derive import rotation
 from ..ir.builder import Builder, PlanView
 from ..ir.nodes import EMPTY_SUM, Array, Function, Port
 from ..layouts.blocks import matrix_start
+from ..layouts.distributions import Distributions
 from ..layouts.plan import BLOCK, CONTRIBUTION, FOCK, SYMMETRIC_FOCK, TURN, TWIN, XYZ
-from ..layouts.tensors import Distributions
 from .definition import RADIAL, VECTORS, Body, operation
 from .frames import BondFrameMatrices
 

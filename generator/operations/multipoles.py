@@ -9,8 +9,8 @@ from ..derive.coupling import from_multipoles
 from ..ir.builder import Builder, PlanView
 from ..ir.nodes import ANY_SIZE, FIBERS, Array, Function
 from ..ir.transposition import transposed
+from ..layouts.distributions import Distributions
 from ..layouts.plan import SUM, SUMS_AT_ONCE, SWEEP, TERM
-from ..layouts.tensors import Distributions
 
 
 @cache

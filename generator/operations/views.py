@@ -5,9 +5,10 @@ from itertools import combinations_with_replacement, product
 
 from ..ir.builder import PlanView
 from ..layouts.blocks import ShellPair
+from ..layouts.distributions import Distributions
 from ..layouts.plan import BLOCKS, FOCK, HARMONICS, PAIR, ROTATIONS, SWEEP, SYMMETRIC_FOCK, TABLES, TENSORS, TURN, Plan
 from ..layouts.shells import CUBIC_F, Angular
-from ..layouts.tensors import Distributions, multipole_pairs
+from ..layouts.tensors import multipole_pairs
 
 
 def _angulars(lmax: int) -> list[Angular]:
