@@ -14,9 +14,9 @@ from ..ir.nodes import Function
 from ..ir.ports import Port
 from ..ir.values import Array
 from ..layouts.blocks import matrix_start
+from ..layouts.distributions import Distributions
 from ..layouts.plan import BLOCK, CONTRIBUTION, FOCK, SYMMETRIC_FOCK, TURN, TWIN
 from ..layouts.shells import Angular
-from ..layouts.tensors import Distributions
 from . import checks
 from .definition import FORCES, RADIAL, VECTORS, Body, operation
 from .frames import BondFrameMatrices

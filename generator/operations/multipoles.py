@@ -14,8 +14,8 @@ from ..ir.drivers import PlanView
 from ..ir.nodes import Function
 from ..ir.passes.transposition import transposed
 from ..ir.values import ANY_SIZE, FIBERS, Array
+from ..layouts.distributions import Distributions
 from ..layouts.plan import SUM, SUMS_AT_ONCE, SWEEP, TENSORS, TERM
-from ..layouts.tensors import Distributions
 from .roles import Role
 
 

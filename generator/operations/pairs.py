@@ -30,7 +30,7 @@ def amplitudes(pair: ShellPair) -> Function:
     f = Builder(f"amplitudes_{pair.name}", summary, inlined=pair.second.l <= INLINED_LMAX)
     integrals = _integrals(f, pair, "V")
     out = f.writes("w", len(pair.degrees), Role.AMPLITUDES)
-    f.assign(zip(out, blocks.weight_map(pair) * sp.Matrix(list(integrals)), strict=True))
+    f.assign(zip(out, blocks.amplitude_map(pair) * sp.Matrix(list(integrals)), strict=True))
     return f.function
 
 

@@ -9,7 +9,19 @@ from functools import cache
 import sympy as sp
 
 from ...ir import values
-from ...ir.values import Array, AsReal, Constant, Element, Field, Flag, Index, ItemField, Size, UniformSymbol, is_uniform
+from ...ir.values import (
+    Array,
+    AsReal,
+    Constant,
+    Element,
+    Field,
+    Flag,
+    Index,
+    ItemField,
+    Size,
+    UniformSymbol,
+    is_uniform,
+)
 
 _COMPARISONS = {values.Less: "<", values.AtMost: "<=", values.Equal: "=="}
 _FUNCTIONS = {values.Clamp: "clamp", values.Floor: "whole_part"}
@@ -162,4 +174,6 @@ def _is_negative(term: sp.Expr) -> bool:
 
 def _varying_names(expression: sp.Expr) -> list[tuple[int, str]]:
     """A key that sorts expressions by their names that differ between bonds, with T[2] before T[10]."""
-    return sorted((len(each.name), each.name) for each in expression.free_symbols if not isinstance(each, UniformSymbol))
+    return sorted(
+        (len(each.name), each.name) for each in expression.free_symbols if not isinstance(each, UniformSymbol)
+    )
