@@ -1,16 +1,19 @@
 """DFTB's `.skf` files, read as DFTB+ reads them. Units are bohr and hartree."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..generator.layouts.shells import BONDS, LETTERS
 from ..generator.layouts.tables import STENCIL
 from .records import NUMERIC_LINE, Records, fills_record
+from .skf_content import EXTENDED_LABELS, SIMPLE_LABELS, SkfContent, spline_heading
+from .skf_content import SHELLS as SHELLS
+from .skf_content import SkfSpline as SkfSpline
+from .skf_writing import text_of
 from .text import StrPath, pasted_character, quote, read_text
 from .writing import write_all
 
@@ -18,41 +21,11 @@ MAX_BYTES = 32 * 2**20
 MAX_ROWS = 20_000
 MAX_VALUE = 1e30  # of a number that is used
 
-SHELLS = LETTERS[:4]
-
-
-def _columns(lmax: int) -> tuple[str, ...]:
-    return tuple(
-        f"{SHELLS[low]}{SHELLS[high]}_{BONDS[mu]}"
-        for low in range(lmax, -1, -1)
-        for high in range(lmax, low - 1, -1)
-        for mu in range(low + 1)
-    )
-
-
-SIMPLE_LABELS, EXTENDED_LABELS = _columns(2), _columns(3)
-_SPLINE_LINE = re.compile(r"^Spline *$", re.MULTILINE)
-# As an editor may leave it. Prose can hold the word too, but then no numbers follow.
-_LOOSE_SPLINE_LINE = re.compile(r"^[ \t\f\v]*spline[ \t\f\v]*$(?=\s*[0-9])", re.IGNORECASE | re.MULTILINE)
 _SPECIES_NAME = re.compile(r"(?:[A-Z]{1,2}|[A-Z][a-z]{1,2}|[a-z]{1,2})[0-9]*")
 
 
 @dataclass(frozen=True, eq=False)
-class SkfSpline:
-    """The spline repulsive of an `.skf` file.
-
-    Below `knots[0]` it is exp(-a1 r + a2) + a3, with `exponential` = (a1, a2, a3). From knot k to knot k + 1 it is
-    the polynomial in r - knots[k] whose six coefficients, lowest power first, are row k of `coefficients`.
-    Only the last row may go past the third power.
-    """
-
-    exponential: ArrayLike
-    knots: ArrayLike
-    coefficients: ArrayLike
-
-
-@dataclass(frozen=True, eq=False)
-class SkfFile:
+class SkfFile(SkfContent):
     """The content of the DFTB parameter file A-B, in bohr and hartree.
 
     `hamiltonian` and `overlap` map names such as "sp_sigma", whose first shell is on A, to columns; a column that is
@@ -61,19 +34,6 @@ class SkfFile:
     `polynomial` is c2..c9 and the cutoff. `trailer` is all other text, and `notes` says what the reader found suspect.
     """
 
-    step: float
-    hamiltonian: Mapping[str, NDArray[np.float64]]
-    overlap: Mapping[str, NDArray[np.float64]]
-    onsite: Mapping[str, float] = field(default_factory=dict)
-    hubbard: Mapping[str, float] = field(default_factory=dict)
-    occupations: Mapping[str, float] = field(default_factory=dict)
-    spin_energy: float = 0.0
-    mass: float = 0.0
-    polynomial: Sequence[float] = (0.0,) * 9
-    spline: SkfSpline | None = None
-    trailer: str = ""
-    notes: tuple[str, ...] = ()
-
     @classmethod
     def read(cls, path: StrPath, homonuclear: bool | None = None) -> "SkfFile":
         """Read a file. Whether it has an on-site line follows from a name like C-H.skf, or else from its content."""
@@ -81,8 +41,6 @@ class SkfFile:
 
     def write(self, path: StrPath) -> None:
         """Write the file with every digit, in the extended format if it names an f shell."""
-        from .skf_writing import render
-
         write_all({path: [render(self, path)]})
 
 
@@ -90,6 +48,33 @@ def read(path: StrPath, homonuclear: bool | None = None, with_spline: bool = Tru
     """Without `with_spline`, that section is only text, and cannot make the file unreadable."""
     homonuclear = _named_homonuclear(path) if homonuclear is None else homonuclear
     return parse(Records(read_text(path, MAX_BYTES), path), homonuclear, with_spline)
+
+
+def render(file: SkfFile, path: StrPath) -> str:
+    """The text to write at `path`."""
+    text = text_of(file)
+    # The reader is the judge of what is valid, so nothing is written that cannot be read again.
+    _check_written(parse(Records(text, f"{path} (not written)"), bool(file.onsite)), path)
+    return text
+
+
+def _check_written(file: SkfFile, path: StrPath) -> None:
+    """What a reader can put up with may still be a mistake to write."""
+    if count_rows(file) <= STENCIL:
+        raise ValueError(f"{path} (not written): got {count_rows(file)} rows; DFTB+ needs at least {STENCIL + 1}")
+    start = count_filler(file)
+    parts: dict[str, Any] = {
+        f"{name}[{label!r}]": column[start:]
+        for name, columns in (("hamiltonian", file.hamiltonian), ("overlap", file.overlap))
+        for label, column in columns.items()
+    }
+    parts |= {name: list(getattr(file, name).values()) for name in ("onsite", "hubbard", "occupations")}
+    parts |= {"spin_energy": [file.spin_energy], "mass": [file.mass], "polynomial": file.polynomial}
+    if file.spline is not None:
+        parts["spline"] = np.append(file.spline.exponential, file.spline.coefficients)
+    for name, values in parts.items():
+        for value in np.asarray(values)[~np.isfinite(values)]:
+            raise ValueError(f"{path} (not written): expected finite numbers in {name}, found '{value}'")
 
 
 def _named_homonuclear(path: StrPath) -> bool | None:
@@ -208,11 +193,6 @@ def _parse_table(records: Records, rows: int, width: int, notes: list[str]) -> N
                 "dropped as DFTB+ drops them"
             )
     return table
-
-
-def spline_heading(text: str) -> re.Match[str] | None:
-    """DFTB+ takes the first line that is exactly `Spline`. Other spellings count only where there is none."""
-    return _SPLINE_LINE.search(text) or _LOOSE_SPLINE_LINE.search(text)
 
 
 def _parse_trailer(records: Records, with_spline: bool, notes: list[str]) -> tuple[SkfSpline | None, str]:

@@ -1,54 +1,15 @@
 """The text of an `.skf` file."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
-from ..generator.layouts.tables import STENCIL
 from ..masks import has_masked
-from .records import Records
-from .skf import (
-    EXTENDED_LABELS,
-    SHELLS,
-    SIMPLE_LABELS,
-    SkfFile,
-    SkfSpline,
-    count_filler,
-    count_rows,
-    parse,
-    spline_heading,
-)
-from .text import StrPath
+from .skf_content import EXTENDED_LABELS, SHELLS, SIMPLE_LABELS, SkfContent, SkfSpline, spline_heading
 
 
-def render(file: SkfFile, path: StrPath) -> str:
-    text = _render(file)
-    # The reader is the judge of what is valid, so nothing is written that cannot be read again.
-    _check_written(parse(Records(text, f"{path} (not written)"), bool(file.onsite)), path)
-    return text
-
-
-def _check_written(file: SkfFile, path: StrPath) -> None:
-    """What a reader can put up with may still be a mistake to write."""
-    if count_rows(file) <= STENCIL:
-        raise ValueError(f"{path} (not written): got {count_rows(file)} rows; DFTB+ needs at least {STENCIL + 1}")
-    start = count_filler(file)
-    parts: dict[str, Any] = {
-        f"{name}[{label!r}]": column[start:]
-        for name, columns in (("hamiltonian", file.hamiltonian), ("overlap", file.overlap))
-        for label, column in columns.items()
-    }
-    parts |= {name: list(getattr(file, name).values()) for name in ("onsite", "hubbard", "occupations")}
-    parts |= {"spin_energy": [file.spin_energy], "mass": [file.mass], "polynomial": file.polynomial}
-    if file.spline is not None:
-        parts["spline"] = np.append(file.spline.exponential, file.spline.coefficients)
-    for name, values in parts.items():
-        for value in np.asarray(values)[~np.isfinite(values)]:
-            raise ValueError(f"{path} (not written): expected finite numbers in {name}, found '{value}'")
-
-
-def _render(file: SkfFile) -> str:
+def text_of(file: SkfContent) -> str:
+    """The text with every digit. It is in the extended format if any field names an f shell."""
     atom = {"onsite": file.onsite, "hubbard": file.hubbard, "occupations": file.occupations}
     for name, given, known in [
         *((name, values, SHELLS) for name, values in atom.items()),

@@ -1,8 +1,9 @@
 """A model's parameters as a DFTB set."""
 
 import re
+import warnings
 from collections.abc import Iterator
-from itertools import product
+from itertools import combinations_with_replacement, product
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +14,28 @@ from scipy.interpolate import CubicHermiteSpline
 
 from ..formats import skf
 from ..formats.elements import element_of
-from ..formats.skf_writing import render
 from ..formats.text import StrPath
 from ..formats.writing import write_all
 from ..generator.layouts.shells import BONDS
 from ..generator.layouts.tables import STENCIL
 from ..kernels.table import RadialTable
-from .parameters import Floats, Interaction, Parameters, Species
+from .parameters import CLOSEST, DistanceFunction, Floats, Interaction, Parameters, Species
 
 _STEP = 0.01  # bohr
+_NOTABLE_ERROR = 1e-4  # between the rows, in eV or as an overlap; relative for values above 1
+_SHORTEST_CHECKED = 0.4  # angstrom; no bond is shorter, and a steep law outruns any grid there
 
 
 def write_set(parameters: Parameters, folder: StrPath) -> None:
     for obstacle in _obstacles(parameters):
         raise ValueError(f".skf files cannot hold this model: {obstacle}")
     paths = {(a, b): Path(folder, f"{a}-{b}.skf") for a, b in product(parameters.species, repeat=2)}
-    texts: dict[StrPath, list[str]] = {path: [render(_file(parameters, *pair), path)] for pair, path in paths.items()}
+    texts: dict[StrPath, list[str]] = {
+        path: [skf.render(_file(parameters, *pair), path)] for pair, path in paths.items()
+    }
+    for a, b in combinations_with_replacement(parameters.species, 2):
+        for loss in _losses(parameters, a, b):
+            warnings.warn(f"the .skf files of {a}-{b} differ from the model: {loss}", stacklevel=3)
     Path(folder).mkdir(parents=True, exist_ok=True)
     write_all(texts)
 
@@ -56,17 +63,68 @@ def _obstacles(parameters: Parameters) -> Iterator[str]:
             yield f"the cutoff of {a}-{b} needs more than the limit of {skf.MAX_ROWS} rows"
 
 
+def _losses(parameters: Parameters, a: str, b: str) -> Iterator[str]:
+    """Where a reader of the files, which interpolates between their rows, will not get the model's values."""
+    pair = parameters.pairs[a, b]
+    if pair.shortest > CLOSEST:
+        yield (
+            f"its table starts at {pair.shortest:.4g} angstrom, and the files must start at zero. They are filled in "
+            "below that, so shorter bonds get made-up values, where the model refuses them"
+        )
+    rows = _distances(pair)
+    start = max(pair.shortest + STENCIL * _STEP * Bohr, _SHORTEST_CHECKED)
+    between = (rows[1:] + rows[:-1])[rows[:-1] >= start] / 2
+    width = len(_slots(parameters, a, b))
+    for name, radial, unit in (("hopping", pair.hamiltonian, " eV"), ("overlap", pair.overlap, "")):
+        if radial is not None:
+            read = RadialTable(_sampled(pair, radial, rows, width), _STEP * Bohr)(between, threads=1)
+            yield from _misses(name, unit, between, read, _sampled(pair, radial, between, width))
+    if pair.repulsive:
+        cubics = _cubics(pair)
+        between = (cubics.x[1:] + cubics.x[:-1]) / 2 * Bohr
+        between = between[(between >= _SHORTEST_CHECKED) & (between <= pair.cutoff)]
+        read, exact = cubics(between / Bohr) * Hartree, pair.repulsive(between)[0]
+        yield from _misses("repulsive", " eV", between, read[:, None], exact[:, None])
+
+
+def _misses(name: str, unit: str, distances: Floats, read: Floats, exact: Floats) -> Iterator[str]:
+    """The largest notable difference, if there is one. `read` and `exact` are (distances, columns)."""
+    errors = abs(read - exact)
+    errors[errors <= _NOTABLE_ERROR * np.maximum(abs(exact), 1)] = 0
+    if errors.any():
+        yield (
+            f"its {name} has a step or a kink at {distances[errors.max(axis=1).argmax()]:.2f} angstrom, which their "
+            f"grid cannot hold. Bonds within {STENCIL // 2 * _STEP * Bohr:.2f} angstrom of that get errors of about "
+            f"{errors.max():.2g}{unit}; make it smooth there"
+        )
+
+
+def _distances(pair: Interaction) -> Floats:
+    """Those of the rows, in angstrom. Rows of zeros follow the cutoff, so that the tail which readers add is zero."""
+    return _STEP * Bohr * np.arange(1.0, max(pair.cutoff, pair.shortest) / Bohr / _STEP + 2 * STENCIL)
+
+
+def _slots(parameters: Parameters, a: str, b: str) -> list[tuple[int, int, int]]:
+    """The two l and the bond's mu of each of a pair's integrals."""
+    shells = product(parameters.species[a].shells, parameters.species[b].shells)
+    return [(la, lb, mu) for la, lb in shells for mu in range(min(la, lb) + 1)]
+
+
+def _sampled(pair: Interaction, radial: RadialTable | DistanceFunction | None, distances: Floats, width: int) -> Floats:
+    """The integrals (distances, width) at rising distances: constant below the shortest bond, zero past the cutoff."""
+    values = np.zeros((len(distances), width))
+    if radial is not None:
+        inside = np.maximum(distances[distances <= pair.cutoff], pair.shortest)
+        values[: len(inside)] = radial(inside) if isinstance(radial, RadialTable) else radial(inside, False)[0]
+    return values
+
+
 def _file(parameters: Parameters, a: str, b: str) -> skf.SkfFile:
     pair, first, second = parameters.pairs[a, b], parameters.species[a], parameters.species[b]
-    # Rows of zeros follow the cutoff, so that the tail which readers add is zero too.
-    distances = _STEP * Bohr * np.arange(1, max(pair.cutoff, pair.shortest) / Bohr / _STEP + 2 * STENCIL)
-    slots = [(la, lb, mu) for la, lb in product(first.shells, second.shells) for mu in range(min(la, lb) + 1)]
+    distances, slots = _distances(pair), _slots(parameters, a, b)
 
-    def columns(radial: Any, unit: float) -> dict[str, Floats]:
-        values = np.zeros((len(distances), len(slots)))
-        if radial is not None:
-            inside = np.maximum(distances[distances <= pair.cutoff], pair.shortest)
-            values[: len(inside)] = radial(inside) if isinstance(radial, RadialTable) else radial(inside, False)[0]
+    def columns(radial: RadialTable | DistanceFunction | None, unit: float) -> dict[str, Floats]:
+        values = _sampled(pair, radial, distances, len(slots))
         # The file B-A holds those with the higher l on A.
         named = {
             f"{skf.SHELLS[la]}{skf.SHELLS[lb]}_{BONDS[mu]}": column / unit
@@ -97,12 +155,19 @@ def _atom(name: str, species: Species) -> dict[str, Any]:
     }
 
 
-def _spline(pair: Interaction) -> skf.SkfSpline:
+def _cubics(pair: Interaction) -> CubicHermiteSpline:
+    """The repulsive in bohr and hartree."""
     start, stop = pair.shortest / Bohr, max(pair.cutoff, 2 * pair.shortest) / Bohr
     knots = np.linspace(start, stop, int((stop - start) / _STEP) + 3 if pair.repulsive else 3)
     energies, slopes = pair.repulsive(knots * Bohr) if pair.repulsive else np.zeros((2, 3))
-    energies, slopes = energies / Hartree, slopes * Bohr / Hartree
-    cubics = CubicHermiteSpline(knots, energies, slopes).c[::-1].T
+    return CubicHermiteSpline(knots, energies / Hartree, slopes * Bohr / Hartree)
+
+
+def _spline(pair: Interaction) -> skf.SkfSpline:
+    cubics = _cubics(pair)
+    knots, coefficients = cubics.x, cubics.c[::-1].T
+    energy, slope = coefficients[0, :2]
     # The model ends where the exponential begins, which only has to join it.
-    height = max(-slopes[0], 1e-30)
-    return skf.SkfSpline([1.0, start + np.log(height), energies[0] - height], knots, np.pad(cubics, ((0, 0), (0, 2))))
+    height = max(-slope, 1e-30)
+    exponential = [1.0, knots[0] + np.log(height), energy - height]
+    return skf.SkfSpline(exponential, knots, np.pad(coefficients, ((0, 0), (0, 2))))
