@@ -1,4 +1,5 @@
 import gzip
+import tracemalloc
 
 import pytest
 from ase.build import bulk
@@ -7,6 +8,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 
 from twocenter.formats.structure import read_structure
+from twocenter.formats.text import read_text
 
 TEXT = """# made up
 3 F   # fractional
@@ -74,3 +76,15 @@ def test_fuzzed_files_are_read_or_refused_by_name(tmp_path_factory, content):
     except ValueError as error:
         outcome = "s.gen" in str(error)
     assert outcome
+
+
+def test_a_small_file_takes_little_memory(tmp_path):
+    read(tmp_path, TEXT)  # ASE imports its formats
+    tracemalloc.start()
+    try:
+        read(tmp_path, "1 C\nH\n1 1 0 0 0\n")
+        read_text(tmp_path / "s.gen", 2**28)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 2**20

@@ -14,7 +14,7 @@ from ase.io.formats import UnknownFileTypeError, filetype, open_with_compression
 
 from . import gen
 from .elements import element_of
-from .text import decode_text
+from .text import decode_text, read_past
 
 _MARKS = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 # What ASE's readers mean by the errors that come without a word.
@@ -40,7 +40,7 @@ def read_structure(name: str) -> tuple[Atoms, list[str] | None]:
             if kind != "gen":
                 return _read_by_ase(plain, kind), None
         with open_with_compression(name, "rb") as file:
-            data = file.read(gen.MAX_BYTES + 1)
+            data = read_past(file, gen.MAX_BYTES)
     except UnknownFileTypeError as error:
         cause = "the file is empty" if str(error).startswith("Empty") else f"it knows no such format ({error})"
         raise ValueError(f"ASE cannot read a structure from {name}: {cause}") from None

@@ -5,12 +5,14 @@ import math
 import os
 import re
 import unicodedata
+from typing import IO
 
 StrPath = str | os.PathLike[str]
 
 FIELD = re.compile(r"[^ \t\f\v]+")  # not str.split(), which would hide a no-break space
 # Fortran leaves out the exponent's letter when it needs the room: 1.0-100.
 _REAL = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[eEdDqQ]([+-]?[0-9]+)|([+-][0-9]{3}))?")
+_PIECE = 2**16  # bytes
 _DASHES = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"
 
 
@@ -20,7 +22,15 @@ def read_text(path: StrPath, limit: int) -> str:
     It may be UTF-8, UTF-16 or Latin-1, with or without a byte-order mark.
     """
     with open(os.fspath(path), "rb") as file:
-        return decode_text(file.read(limit + 1), path, limit)
+        return decode_text(read_past(file, limit), path, limit)
+
+
+def read_past(file: IO[bytes], limit: int) -> bytes:
+    """A file's bytes, or just over `limit` of them. One call of `read` would set aside the whole limit at once."""
+    data = bytearray()
+    while len(data) <= limit and (piece := file.read(_PIECE)):
+        data += piece
+    return bytes(data)
 
 
 def decode_text(data: bytes, path: StrPath, limit: int) -> str:
@@ -59,9 +69,9 @@ def _decode(data: bytes) -> str:
         return data.decode("latin-1")
 
 
-def quote(text: str) -> str:
+def quote(text: str, longest: int = 40) -> str:
     """Quote a user's text for a message: short, and on one line."""
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+    return repr(text if len(text) <= longest else text[: longest - 3] + "...")
 
 
 def pasted_character(text: str) -> str | None:
