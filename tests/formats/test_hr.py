@@ -49,7 +49,11 @@ def test_pythtb_reads_the_same_bands(tmp_path):
     system = tc.Model.builtin("graphene").build(graphene())
     system.write_hr(tmp_path / "c_hr.dat")
     k = (0.13, 0.31, 0)
-    assert_allclose(pythtb.w90(str(tmp_path), "c").model().solve_one(k), system.eigenvalues(k), atol=1e-12)
+    if hasattr(pythtb, "W90"):  # from version 2 on
+        bands = pythtb.W90(str(tmp_path), "c").model().solve_ham([k])
+    else:
+        bands = pythtb.w90(str(tmp_path), "c").model().solve_one(k)
+    assert_allclose(np.ravel(bands), system.eigenvalues(k), atol=1e-12)
 
 
 def test_only_our_own_companions_are_replaced(tmp_path):
