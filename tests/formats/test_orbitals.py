@@ -105,7 +105,7 @@ def test_elements_and_choices(tmp_path):
     path = written(tmp_path, "X.nw")
     assert tc.read_shells(path, "C", choice="p1") == EXPECTED[1:]
     assert len(tc.read_shells(written(tmp_path, "X.ion"), "C_bulk")) == 2
-    twice = written(tmp_path, "twice.nw", FILES["X.nw"].replace("END", "H P\n 1.0 1.0\nEND"))
+    twice = written(tmp_path, "twice.nw", FILES["X.nw"].replace("END", "H S\n 1.0 1.0\nH P\n 1.0 1.0\nEND"))
     for message, *arguments, choice in [
         (r"X.nw, line 5: there is more than one element; name one of H, C", path, None),
         (r"X.nw, line 3: there is no element 'O', only H, C", path, "O", None),
@@ -197,3 +197,109 @@ def test_every_orbital_of_an_hsd_element_is_kept(tmp_path):
     )
     shells = tc.read_shells(written(tmp_path, "wfc.hsd", f"C {{\n AtomicNumber = 6\n{orbitals}}}\n"))
     assert_allclose([each(R) for each in shells], [tc.Shell.slater(l + 1, l, 1.0)(R) for l in range(3)], rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["ion-comments.ion", "pao-fractional.pao", "orb-projectors.orb"])
+def test_the_sphere_under_other_headers(shared, name):
+    (shell,) = tc.read_shells(shared / "data" / "orbital-faults" / name, "H")
+    assert_allclose([shell.norm, *np.ravel(tc.kinetic([shell], [shell], 0.0))], [1, np.pi**2 / 32], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("X.ion", "# Symbol", "# Element symbol"),
+        ("X.ion", " 1 2  # Lmax for basis, no. of nl orbitals\n# PAOs:", "6.0\n4.0\n12.0\n0.0\n1 2\n0 0\n# Orbitals"),
+        ("X.pao", "AtomSpecies  6", "AtomSpecies  6.2"),
+        ("X.orb", "Element   C\n", ""),
+        ("X.orb", "orbital-->", "orbitals-->"),
+        ("wfc.hsd", "2.0 1.0", "2.0, 1.0"),
+        ("wfc.hsd", " 1.0\n 0.0\n", " 1.0 ,\n 0.0,\n"),
+    ],
+)
+def test_other_spellings_change_nothing(tmp_path, name, old, new):
+    expected = tc.read_shells(written(tmp_path, name), "C")
+    assert old in FILES[name]
+    assert tc.read_shells(written(tmp_path, name, FILES[name].replace(old, new)), "C") == expected
+
+
+WAVEPLOT = """Options {
+  PlottedLevels = 1:-1   # the user's choice
+  PlottedRegion = OptimalCuboid {}
+  NrOfPoints = 50 50 50
+  RepeatBox = {1 1 1}
+}
+DetailedXml = "detailed.xml"
+Basis {
+  Resolution = 0.01
+  <<+ "Set/wfc.hsd"
+}
+"""
+
+
+def test_waveplots_input_gives_the_orbitals_that_it_includes(tmp_path):
+    expected = tc.read_shells(written(tmp_path, "wfc.hsd"))
+    (tmp_path / "Set").mkdir()
+    inner = FILES["wfc.hsd"].split("\n", 1)[1].rstrip("}\n") + "}\n"
+    written(tmp_path, "Set/wfc.hsd", 'C { <<+ "wfc.C.hsd" }\n')
+    written(tmp_path, "Set/wfc.C.hsd", inner)
+    assert tc.read_shells(written(tmp_path, "waveplot_in.hsd", WAVEPLOT), "C") == expected
+    for text, message in [
+        (inner.replace("2.0 1.0", "2,0 1,0"), r"wfc\.C\.hsd, line 4: .*'2,0'"),
+        ('<<+ "wfc.C.hsd"\n', r"wfc\.C\.hsd, line 1: files include one another"),
+    ]:
+        written(tmp_path, "Set/wfc.C.hsd", text)
+        with pytest.raises(ValueError, match=message):
+            tc.read_shells(tmp_path / "waveplot_in.hsd", "C")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("X.ion", FILES["X.ion"].replace(" 1 2  #", " 1 1  #")),
+        ("X.ion", FILES["X.ion"].replace("41 0.2 8.0 # npts\n", "41 0.2 8.0\n").replace("# KBs", "8.2 0.0\n# KBs")),
+        ("X.ion", FILES["X.ion"] * 2),
+        ("X.ion.xml", FILES["X.ion.xml"].replace("<paos>", "<norbs_nl> 1 </norbs_nl><paos>")),
+        ("X.ion.xml", FILES["X.ion.xml"].replace("<paos>", "<norbs_nl> 3 </norbs_nl><paos>")),
+        ("X.orb", FILES["X.orb"].replace("Porbital-->  1", "Porbital-->  0")),
+        ("X.orb", FILES["X.orb"].replace("Lmax  1", "Lmax  0")),
+        ("X.orb", FILES["X.orb"] + "0.0\n"),
+        ("X.pao", FILES["X.pao"].replace("Lmax  1", "Lmax  0")),
+    ],
+    ids=lambda value: value[:9].strip(),
+)
+def test_a_header_that_miscounts_the_orbitals_is_refused(tmp_path, name, text):
+    with pytest.raises(ValueError, match=rf"{name}, line \d+: .*(promises|second list)"):
+        tc.read_shells(written(tmp_path, name, text), "C")
+
+
+def test_a_cut_inside_any_number_of_two_columns_is_refused(tmp_path):
+    text = "".join(f"{r:8.3f}{value:14.6f}\n" for r, value in zip(R, VALUES[1] / 0.529177249**1.5, strict=True))
+    assert tc.read_shells(written(tmp_path, "006.wf-p0.dat", text.rstrip()))[0].l == 1
+    for end in range(len(text) - 1):
+        if text[end : end + 1].strip() and text[end - 1 : end].strip():
+            with pytest.raises(ValueError, match=r"006\.wf-p0\.dat, line \d+"):
+                tc.read_shells(written(tmp_path, "006.wf-p0.dat", text[:end]))
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("X.nw", "C S\n" + "".join(f"{2.0**k:.6f} 0.123456\n" for k in range(10))),
+        ("X.orb", re.sub(r"\S+E\S+", lambda found: f"{float(found[0]):.8f}", FILES["X.orb"])),
+        ("X.wf1", "X\n6 C\n41\n8.0\n0\n" + "".join(f"{value / 0.529177249**1.5:.8f}\n" for value in VALUES[0])),
+    ],
+    ids=["nwchem", "abacus", "fireball"],
+)
+def test_the_stump_of_a_last_number_is_refused(tmp_path, name, text):
+    assert tc.read_shells(written(tmp_path, name, text.rstrip()), "C")
+    with pytest.raises(ValueError, match="in the middle of its last value"):
+        tc.read_shells(written(tmp_path, name, text[:-4]), "C")
+
+
+@pytest.mark.parametrize(
+    "text", ["[Molden Format]\n[GTO]\n1 0\n s 1 1.00\n 0.5 1.0\n", " " * 60_000 + "?", " \n" * 60_000 + "?"], ids=len
+)
+def test_an_unknown_format_gets_the_list_of_known_ones(tmp_path, text):
+    with pytest.raises(ValueError, match=r"orbitals: the format is none that we know, .*SIESTA.*Turbomole.*NWChem"):
+        tc.read_shells(written(tmp_path, "orbitals", text))

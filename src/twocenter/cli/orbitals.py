@@ -53,7 +53,7 @@ def files_of(arguments: argparse.Namespace) -> list[str]:
 
 def split_source(item: str) -> tuple[str, str | None, str | None]:
     """A file or a basis, its element and the choice of its shells, from SOURCE[:ELEMENT][:CHOICE]."""
-    found = re.fullmatch(r"(?s)(.*?)(?::([A-Za-z]{1,2}))?(?::((?:[spdfghi][0-9]+)+))?", item)
+    found = re.fullmatch(r"(?s)(.*?)(?::([A-Za-z]{1,2}(?:_[^:/\\]+)?))?(?::((?:[spdfghi][0-9]+)+))?", item)
     assert found
     return (item, None, None) if os.path.exists(item) else (found[1], found[2], found[3])
 

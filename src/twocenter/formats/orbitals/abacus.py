@@ -1,5 +1,7 @@
 """ABACUS's .orb files, which hold R(r) on an even grid."""
 
+import re
+
 import numpy as np
 
 from ..text import StrPath
@@ -9,10 +11,12 @@ from .common import MAX_POINTS, Element, Lines, Orbital, numeric, refuse_cut_num
 def read(text: str, path: StrPath) -> list[Element]:
     lines = Lines(text, path)
     orbitals: list[Orbital] = []
-    symbol = lines.after(r"Element (\S+)", "the element")[1]
-    lmax = lines.integer(lines.after(r"Lmax (\S+)", "Lmax")[1], "Lmax", 0, 6)
+    # The projectors in jle.orb serve every element, and name none.
+    first = lines.after(r"(Element|Lmax) (\S+)", "the element or Lmax")
+    names = (first[2],) if first[1].lower() == "element" else ()
+    lmax = lines.integer(lines.after(r"Lmax (\S+)", "Lmax")[1] if names else first[2], "Lmax", 0, 6)
     counts = [
-        lines.integer(lines.after(r"Number of .orbital--> ?(\S+)", "the counts of orbitals")[1], "a count", 0, 99)
+        lines.integer(lines.after(r"Number of .orbitals?--> ?(\S+)", "the counts of orbitals")[1], "a count", 0, 99)
         for _ in range(lmax + 1)
     ]
     points = lines.integer(lines.after(r"Mesh (\S+)", "the mesh")[1], "the number of points", 2, MAX_POINTS)
@@ -25,5 +29,10 @@ def read(text: str, path: StrPath) -> list[Element]:
         orbitals.append(
             numeric(l, step * np.arange(points, dtype=np.float64), lines.reals(points, "a value of R(r)"), start)
         )
-    refuse_cut_number(text, lines)
-    return [Element((symbol,), orbitals)]
+    for fields in lines:
+        if re.match(r"type$|[-+]?\.?[0-9]", fields[0], re.IGNORECASE):
+            raise lines.error(
+                f"found more than the {len(orbitals)} orbitals of {points} values that the header promises"
+            )
+    refuse_cut_number(text, path)
+    return [Element(names, orbitals)]

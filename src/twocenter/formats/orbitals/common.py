@@ -12,6 +12,8 @@ from ..text import FIELD, StrPath, parse_real, quote
 MAX_BYTES = 32 * 2**20
 MAX_POINTS = 100_000
 
+_COMPARED = 16  # lines that, if they all end alike, show that a program wrote them in a fixed format
+
 
 class Orbital(NamedTuple):
     """The arguments of one of `Shell`'s constructors, in atomic units, and the line where they start."""
@@ -22,9 +24,12 @@ class Orbital(NamedTuple):
 
 
 class Element(NamedTuple):
+    """The orbitals of one element in a file, and the line where they start."""
+
     names: tuple[str, ...]  # that pick it; none if the file does not say
     orbitals: list[Orbital]
     line: int = 1
+    fault: str | None = None  # why this element of a library cannot be read
 
 
 def numeric(l: int, r: NDArray[np.float64], values: NDArray[np.float64], line: int) -> Orbital:
@@ -77,14 +82,36 @@ class Lines:
         return np.array(values)
 
 
-def refuse_cut_number(text: str, lines: Lines) -> None:
-    """For a file that ends in numbers of one format: the last must not be the stump of one."""
-    before, last = ["", *text[-200:].split()][-2:]
+def last_line(text: str) -> int:
+    """The number of the last line that is not blank."""
+    return text.rstrip().count("\n") + 1
+
+
+def refuse_cut_number(text: str, path: StrPath, fewest: int = 8) -> None:
+    """Refuses a file whose last line is unfinished, and ends in the stump of a number like those before it.
+
+    A few typed lines may end alike by chance, so it takes the `fewest` of them to set a layout.
+    """
+    if not text or text[-1].isspace():
+        return
+    tail = text[-4000:]
+    before, last = ["", *tail.split()][-2:]
     exponent = r"[dDeE][+-][0-9]{2}$"
-    if (
-        text.endswith(last)
-        and re.search(exponent, before)
-        and not re.search(exponent, last)
-        and re.search("[1-9]", last)
-    ):
-        raise lines.error(f"the file ends in the middle of its last value, {quote(last)}")
+    lacks_exponent = re.search(exponent, before) and re.match(r"[-+.0-9]*[1-9]", last) and not re.search(exponent, last)
+    line_ends = [line.split()[-1] for line in tail.split("\n")[:-1] if line.strip()]
+    earlier = [_decimals(field) for field in line_ends if re.match(r"[-+]?[0-9]*\.[0-9]", field)][-_COMPARED:]
+    is_fixed = len(earlier) >= fewest and len(set(earlier)) == 1
+    is_stump = re.fullmatch(r"[-+.0-9][-+.0-9dDeE]*", last) and is_fixed and _is_start(_decimals(last), earlier[0])
+    if lacks_exponent or is_stump:
+        raise Lines("", path, last_line(text)).error(
+            f"the file ends in the middle of its last value, {quote(last)}; if that is whole, end its line"
+        )
+
+
+def _decimals(number: str) -> str:
+    """The layout of a number from its point on, such as .000e+00 for -1.250e-03."""
+    return re.sub("[0-9]", "0", number.lstrip("+-0123456789")).replace("-", "+")
+
+
+def _is_start(part: str, whole: str) -> bool:
+    return part != whole and whole.startswith(part)

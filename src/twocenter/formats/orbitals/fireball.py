@@ -40,7 +40,7 @@ def read(text: str, path: StrPath) -> list[Element]:
             raise lines.error(f"found more than the {count} values that the header promises")
     if len(values) < count:
         raise lines.error(f"the file ends after {len(values)} of {count} values")
-    refuse_cut_number(text, lines)
+    refuse_cut_number(text, path)
     return [
         Element(_names(number), [numeric(l, np.linspace(0.0, cutoff, count), np.array(values) * _BOHR**1.5, start)])
     ]
@@ -54,6 +54,7 @@ def read_columns(text: str, path: StrPath) -> list[Element]:
         raise lines.error(
             "two columns of numbers do not say their l; name the file as FIREBALL does, as in 006.wf-p0.dat"
         )
+    refuse_cut_number(text, path, fewest=1)  # the stump of a small value reads as the zero that ends the file
     for fields in lines:
         if len(fields) != 2 or len(rows) == MAX_POINTS:
             raise lines.error(f"expected r and R(r) on at most {MAX_POINTS} lines, found {quote(' '.join(fields))}")

@@ -1,5 +1,6 @@
-"""SIESTA's .ion and .ion.xml files, which hold R(r) / r^l."""
+"""SIESTA's .ion and .ion.xml files, which hold R(r) / r^l. CONQUEST writes the first kind too."""
 
+import re
 from xml.etree import ElementTree
 
 from ..text import StrPath
@@ -12,19 +13,37 @@ def _orbital(l: int, count: int, lines: Lines) -> Orbital:
     return numeric(l, r, values * r**l, start)
 
 
+def _header(text: str, lines: Lines) -> tuple[tuple[str, str], int]:
+    """The symbol and the label, and the number of orbitals. Their places count, since the comments on them vary."""
+    if "<preamble>" in text.lower():
+        lines.after(".*</preamble>", "the end of the preamble")
+
+    def values(what: str) -> list[str]:
+        while not (found := " ".join(lines.fields(what)).partition("#")[0].split()):
+            pass
+        return found
+
+    names = values("the element's symbol")[0], values("the species' label")[0]
+    # Lines of one number, such as the mass, come before that of the highest l and the number of orbitals.
+    while not re.match(r"[0-9]+ \S", " ".join(fields := values("the number of orbitals"))):
+        pass
+    return names, lines.integer(fields[1], "the number of orbitals", 1, 999)
+
+
 def read(text: str, path: StrPath) -> list[Element]:
     lines, orbitals = Lines(text, path), []
-    symbol = lines.after(r"(\S+) ?# ?Symbol", "the element's symbol")[1]
-    label = lines.fields("the species' label")[0]
-    field = lines.after(r"\S+ (\S+) ?# ?Lmax for basis", "the number of orbitals")[1]
-    count = lines.integer(field, "the number of orbitals", 1, 999)
-    lines.after("# ?PAOs", "the orbitals")
+    names, count = _header(text, lines)
+    lines.after("#", "the orbitals")
     for _ in range(count):
         l = lines.integer(lines.fields("an orbital's l")[0], "an orbital's l", 0, 6)
         points = lines.integer(lines.fields("its number of points")[0], "the number of points", 2, MAX_POINTS)
         orbitals.append(_orbital(l, points, lines))
-    lines.after("# ?KBs", "the projectors, which follow the orbitals")
-    return [Element((symbol, label), orbitals)]
+    if not lines.fields("the projectors, which follow the orbitals")[0].startswith("#"):
+        raise lines.error(f"found more than the {count} orbitals that the header promises, or more points")
+    for fields in lines:
+        if fields[0].startswith("#") and re.match("# ?PAOs", " ".join(fields), re.IGNORECASE):
+            raise lines.error("found a second list of orbitals; expected one species in a file")
+    return [Element(names, orbitals)]
 
 
 class _Located(ElementTree.TreeBuilder):
@@ -62,4 +81,9 @@ def read_xml(text: str, path: StrPath) -> list[Element]:
         orbitals.append(_orbital(l, points, lines := Lines(data.text or "", path, int(data.attrib["line"]))))
         if next(iter(lines), None):
             raise lines.error(f"found more than the {points} points that the orbital promises")
+    if (promise := root.find("norbs_nl")) is not None:
+        place = Lines("", path, int(promise.attrib["line"]))
+        count = place.integer((promise.text or "").strip(), "the number of orbitals", 0, 999)
+        if count != len(orbitals):
+            raise place.error(f"the header promises {count} orbitals, but the file has {len(orbitals)}")
     return [Element(tuple(filter(None, (root.findtext(tag, "").strip() for tag in ("symbol", "label")))), orbitals)]
