@@ -21,6 +21,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NEEDS = {
     "import torch": "module:torch",
     "import jax": "module:jax",
+    "import sisl": "module:sisl",
     "from pyscf": "module:pyscf",
     "6-31G": "module:basis_set_exchange",
     '"dftb+"': "dftb+",
@@ -88,12 +89,15 @@ def test_the_site_builds_with_no_broken_link(tmp_path):
 
 def test_the_c_in_the_readme_is_what_the_generator_prints():
     from twocenter.generator.backends.c.printer import Printer
+    from twocenter.generator.ir.passes.arithmetic import lowered
     from twocenter.generator.layouts.blocks import ShellPair
     from twocenter.generator.layouts.shells import Angular
     from twocenter.generator.operations.pairs import gaunt_map
 
     (shown,) = (code for language, _, code in snippets(ROOT / "README.md") if language == "c")
-    assert shown.strip() == Printer(gaunt_map(ShellPair(Angular(1), Angular(1)).fastest), "double").text().strip()
+    assert (
+        shown.strip() == Printer(lowered(gaunt_map(ShellPair(Angular(1), Angular(1)).fastest)), "double").text().strip()
+    )
 
 
 def test_the_table_in_the_docs_is_what_the_generator_prints():

@@ -6,7 +6,7 @@ import sympy as sp
 
 from ..ir.builder import Builder
 from ..ir.nodes import Function
-from ..ir.values import Array, AtMost, Constant, PrecisionConstant, Select
+from ..ir.values import EMPTY_SUM, Array, AtMost, Constant, PrecisionConstant, Select
 from ..layouts.plan import FRAME_TOLERANCE
 
 _ZERO = Constant("0.0")  # a product with it is 0 for a finite number, and NaN for any other
@@ -24,7 +24,8 @@ def _check(name: str, summary: str) -> tuple[Builder, Array, sp.Symbol]:
 
 def _sum_of_multiples(f: Builder, values: Array, factor: sp.Expr) -> sp.Symbol:
     """The sum of the values times a factor. It is made in two halves, so that fewer additions wait for each other."""
-    even, odd = f.empty_sums("halves", 2)
+    even, odd = f.array("halves", 2)
+    f.assign({even: EMPTY_SUM, odd: EMPTY_SUM})
     with f.loop("i", values.size // 2, unroll=16) as i:
         f.add({even: factor * values[2 * i], odd: factor * values[2 * i + 1]})
     with f.when(values.size % 2):

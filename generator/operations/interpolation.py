@@ -73,7 +73,7 @@ def _interpolate(
     f: Builder, position: sp.Expr, grid: _Grid, is_wanted: sp.Expr, stride: Size, out: list[Array]
 ) -> None:
     """Fills `out` from the polynomial through the rows nearest to a position, in steps. Unwanted bonds get zeros."""
-    shift = f.define("shift", grid.offset - (STENCIL // 2 - 1))
+    shift = f.define("shift", grid.offset - (STENCIL // 2 - 1))  # from the position to its first row
     first_row = f.define("first_row", Clamp(position + shift, grid.offset, grid.offset + grid.last - (STENCIL - 1)))
     first = f.define("first", Floor(first_row) - grid.offset)
     from_middle = f.define("from_middle", position - first - sp.Rational(STENCIL - 1, 2))

@@ -42,7 +42,8 @@ def extension_sources(lmax: int) -> tuple[dict[str, str], str]:
         raise ValueError(f"got LMAX={lmax}; expected 0 to {LARGEST_LMAX}")
     general, fused = _views(lmax)
     drivers = _drivers((each for each in OPERATIONS if not each.only_exported), [*fused, *general])
-    files = _library_sources(drivers, _DOUBLE, "double", lmax) | plain_files("extension")
+    library = Library([compiler.lower(driver, _DOUBLE) for driver in drivers], "double")
+    files = library_sources(library, lmax) | plain_files("extension")
     files |= constants_sources(lmax, forms_of(*general[:2])) | {"factors.h": factors_source(lmax, "double")}
     files |= _float_sources(min(lmax, _FLOAT_LMAX), [view for view in fused if view.family == BLOCKS])
     signed = {name: f"/* Written by twocenter. Do not edit. */\n{text}" for name, text in files.items()}
@@ -61,7 +62,7 @@ def _drivers(operations: Iterable[Operation], plans: Sequence[PlanView]) -> list
 def _float_sources(lmax: int, fused: Sequence[PlanView]) -> dict[str, str]:
     """A second library, in a folder and with a prefix of its own."""
     drivers = _drivers((each for each in OPERATIONS if each.in_float), [*fused, views.any_blocks(lmax)])
-    files = _library_sources(drivers, _FLOAT, "float", lmax)
+    files = library_sources(Library([compiler.lower(driver, _FLOAT) for driver in drivers], "float"), lmax)
     files["call.h"] = plain_files("extension")["call.h"]
     return {f"float/{name}": prefixed(text, "twocf") for name, text in files.items()}
 
@@ -83,9 +84,8 @@ def _views(lmax: int) -> tuple[list[PlanView], list[PlanView]]:
     return general, fused
 
 
-def _library_sources(drivers: Sequence[Driver], target: Target, precision: str, lmax: int) -> dict[str, str]:
+def library_sources(library: Library, lmax: int) -> dict[str, str]:
     """The files of one precision: the back end's, one for each path, and the interface that Python calls."""
-    library = Library([compiler.lower(driver, target) for driver in drivers], precision)
     most_inputs, most_outputs = c.most_ports(library)
     inputs, outputs = [f"input{k}" for k in range(most_inputs)], [f"output{k}" for k in range(most_outputs)]
     parameters = {

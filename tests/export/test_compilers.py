@@ -1,5 +1,6 @@
 """The exported C under other compilers, sanitizers and CPUs."""
 
+import json
 import platform
 import re
 import shutil
@@ -53,8 +54,8 @@ def test_the_example_prints_the_block_that_python_gives(export, shell):
         ("twocenter.c", "gaunt_map_pd_factored"),
         ("twocenter.c", "gaunt_map_pd_factored_to_T"),
         ("twocenter.c", "gaunt_map_pd_twisted"),
-        ("twocenter.c", "row_weights"),
-        ("twocenter.c", "products_pp_same"),
+        ("twocenter.c", "row_weights0"),
+        ("twocenter.c", "distributions_pp_same"),
         ("twocenter_inline.h", "twoc_inline_racah_2"),
     ],
 )
@@ -263,3 +264,24 @@ def test_cmake(export, shell, tmp_path, installed):
     in_c, in_fortran = (re.findall(r"-?\d\.\d{6}", shell(f"host/{name}")) for name in ("in_c", "in_fortran"))
     assert len(in_c) == 16
     assert_allclose(np.array(in_fortran, float), np.array(in_c, float), atol=1e-6)
+
+
+@needs("cmake", "gfortran")
+@pytest.mark.parametrize(
+    ("options", "host_line", "level"),
+    [
+        ("", "", "-O3"),
+        ("-DCMAKE_BUILD_TYPE=Debug", "", None),
+        ("-DCMAKE_C_FLAGS=-O1 -DCMAKE_Fortran_FLAGS=-O1", "", "-O1"),
+        ("", "add_compile_options(-Os)", "-Os"),
+    ],
+)
+def test_cmake_optimises_the_kernels_unless_the_host_chose(export, shell, tmp_path, options, host_line, level):
+    (tmp_path / "CMakeLists.txt").write_text(f"""
+        cmake_minimum_required(VERSION 3.16)
+        project(host C Fortran)
+        {host_line}
+        add_subdirectory({export("s")} kernels)""")
+    shell(f"cmake -S . -B host -DCMAKE_EXPORT_COMPILE_COMMANDS=ON {options}")
+    commands = [each["command"] for each in json.loads((tmp_path / "host" / "compile_commands.json").read_text())]
+    assert [[None, *re.findall(r" (-O\w)", command)][-1] for command in commands] == [level, level]

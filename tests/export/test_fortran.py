@@ -132,3 +132,31 @@ def test_beside_the_rotation_routine_of_dftbplus(export, shell):
     rows = [line.split() for line in shell("./a.out 1").splitlines()]
     assert [row[0] for row in rows] == ["sp", "spd", "spdf"]
     assert all(0 < float(row[1]) < 1e-13 for row in rows)
+
+
+@pytest.mark.parametrize("program", ["calls.f90", "more_calls.f90"])
+def test_default_integers_of_64_bits_change_nothing(export, shell, tmp_path, program):
+    shell(f"cc -c {export('full')}/twocenter.c -o kernels.o")
+    outcomes = []
+    for flags in ("", "-fdefault-integer-8 -fdefault-real-8"):
+        shell(f"gfortran {STRICT} {flags} {export('full')}/twocenter.f90 {HERE / program} kernels.o -fno-backtrace")
+        outcomes.append((shell("./a.out || true"), np.fromfile(tmp_path / "results").tolist()))
+    assert outcomes[0] == outcomes[1]
+    assert len(outcomes[0][1]) > 100
+
+
+def test_a_64_bit_index_does_not_wrap_around(export, shell, tmp_path):
+    (tmp_path / "wide.f90").write_text("""
+        program wide
+          use twocenter
+          implicit none
+          type(twoc_basis) :: basis
+          integer :: indices(3), status
+          call twoc_basis_init(basis, "s", "p")
+          call twoc_basis_indices(basis, 2**32 + 1, indices, status)
+          print '(f9.6, 1x, l1)', twoc_gaunt(1, -1, 1, 1, 2, -2), twoc_phiphip(0, 0, 0, 0, 0) > 0
+          print '(f9.6, i2, i2)', twoc_gaunt(2**32, 0, 0, 0, 0, 0), status, len(twoc_basis_label(basis, 2**32 + 1))
+        end program
+    """)
+    build(shell, export("full"), "wide.f90", f"{STRICT} -fdefault-integer-8")
+    assert shell("./a.out").split() == ["0.218510", "T", "NaN", "3", "0"]

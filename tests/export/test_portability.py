@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from twocenter.generator.products.extension import extension_sources
 from twocenter.kernels.native import AVAILABLE_PATHS
 
 needs = pytest.mark.needs
@@ -62,3 +63,13 @@ def test_fused_arithmetic_can_be_turned_off(export, shell, compiler):
     command += " -mfma" * (platform.machine() == "x86_64")
     assert "fmadd" not in shell(f"{command} -DTWOC_KEEP_FP_CONTRACT")
     assert "fmadd" in shell(command)
+
+
+@needs("gcc")
+def test_the_extension_has_no_c99_that_msvc_lacks(shell, tmp_path):
+    """Without /std:c11, MSVC has no `restrict`. With any flag, it has no arrays of variable length."""
+    for name, text in extension_sources(0)[0].items():
+        if "/" not in name:
+            (tmp_path / name).write_text(text)
+    like_msvc = "-D_MSC_VER=1930 -DTWOC_STRICT_C99 '-Drestrict=!' -std=c99 -pedantic-errors -Werror=vla"
+    shell(f"gcc {like_msvc} -fsyntax-only *.c")

@@ -72,7 +72,7 @@ class BulkPrinter(Printer):
         if min(statement.placement.signs) < 0:
             return self.lines(statement.otherwise)  # signs cost the early stores more than they gain
         slots, _ = self._placed(statement.placement)
-        is_usual = f"has_{slots}"
+        is_usual = f"is_usual{self._placements.index(statement.placement) + 1}"
         test = f"job->n >= TWOC_WIDTH && has_slots(plan, {slots}, {len(statement.placement.slots)})"
         if (declaration := f"const int {is_usual} = {test};") not in self._before_loop:
             self._before_loop.append(declaration)

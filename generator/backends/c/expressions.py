@@ -112,7 +112,8 @@ def number(expression: sp.Expr, precision: str) -> str:
         case values.Select(args=(where, yes, no)):
             return f"choose({condition(where, precision)}, {value(yes, precision)}, {value(no, precision)})"
         case values.Quotient(args=(dividend, divisor)):
-            return f"(({value(dividend, precision)}) / ({number(divisor, precision)}))"
+            above, below = value(dividend, precision), number(divisor, precision)
+            return f"({_enclosed(above, dividend)} / {_enclosed(below, divisor)})"
         case values.Clamp() | values.Floor():
             return f"{_FUNCTIONS[type(expression)]}({', '.join(value(each, precision) for each in expression.args)})"
     raise _refuse("a value", expression)
@@ -160,7 +161,13 @@ def _power(power: sp.Pow, precision: str) -> str:
     if has_half:
         factors.append(f"root({value(power.base, precision)})")
     product = " * ".join(factors)
-    return product if power.exp > 0 else f"(1 / ({product}))"
+    if power.exp > 0:
+        return product
+    return f"(1 / {product})" if power.base.is_Atom and len(factors) == 1 else f"(1 / ({product}))"
+
+
+def _enclosed(text: str, expression: sp.Expr) -> str:
+    return text if expression.is_Atom else f"({text})"
 
 
 def _factor(expression: sp.Expr, precision: str) -> str:

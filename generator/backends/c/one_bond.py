@@ -73,6 +73,11 @@ class OneBondPrinter(Printer):
     def allocate(self, statement: nodes.Allocate) -> Iterable[str]:
         return [f"vec {statement.array.name}[{known_size(statement.array.size, self.call.plan)}];"]
 
+    def record(self, name: str) -> str:
+        if name not in self.call.parameters and not (name == PLAN and self.call.plan_function):
+            raise self.refusal(f"a use of the {name}, which the call does not have")
+        return name
+
     def fail(self, statement: nodes.Fail) -> Lines:
         yield f"if (any({self.condition(statement.condition)})) return TWOC_{statement.status.name};"
 

@@ -80,7 +80,7 @@ class Printer:
                 return self.store(statement)
             case nodes.Fail():
                 return self.fail(statement)
-        raise self.refusal(f"a {type(statement).__name__}, which a pass must lower first")
+        raise self.refusal(f"a statement of the kind {type(statement).__name__}, which a pass must lower first")
 
     def refusal(self, what: str) -> ValueError:
         """The error for something that this printer cannot print right."""

@@ -56,6 +56,9 @@ class SetsPrinter(OneBondPrinter):
         ]
         return definition("", f"TWOC_ENTRY int {self.call.name}", self.call.parameters, lines)
 
+    def record(self, name: str) -> str:
+        raise self.refusal(f"a use of the {name}")
+
     def load(self, statement: nodes.Load) -> Lines:
         port, name = statement.port, self.call.arrays[statement.port].name
         if statement.placement != "in order" or statement.adds:

@@ -4,33 +4,22 @@ The kernels of a cycled convention take (z, x, y) for (x, y, z). After this pass
 """
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import count, product
 from typing import Literal
 
 from ...layouts.plan import BLOCK, XYZ
+from ..builder import Builder
 from ..drivers import Driver, PlanView
-from ..nodes import (
-    Allocate,
-    Arithmetic,
-    Assignment,
-    Block,
-    Load,
-    Placement,
-    Read,
-    Statement,
-    Store,
-    When,
-    Write,
-    rewritten,
-)
+from ..nodes import Allocate, Block, Call, Function, Load, Placement, Read, Statement, Store, Write, rewritten
 from ..ports import Port
-from ..values import Array, Size, is_known
+from ..values import Array, Size
 from .target import Target
 
 
 def lower_transfers(driver: Driver, target: Target) -> Driver:
     """The driver with a `Load` for each `Read`, and a `Store` for each `Write`."""
-    plan, copies = driver.plan, count(1)
+    plan, cycled, results = driver.plan, driver.plan["cycled"], count(1)
 
     def lowered(statement: Statement) -> Block:
         if not isinstance(statement, Read | Write):
@@ -38,20 +27,20 @@ def lower_transfers(driver: Driver, target: Target) -> Driver:
         port, array = statement.port, statement.array
         if len(statement.axes) != port.leading_axes:
             raise ValueError(f"{port.name} has {port.leading_axes} leading axes, but got {len(statement.axes)} indices")
-        place = _section(plan, statement.axes), plan.section_length(port), _placement(plan, port)
-        cycle = _cycle(plan, port)
+        place = _callers_index(statement.axes, cycled), plan.section_length(port), _placement(plan, port)
+        # The Cartesian axes within a section: one for a vector, and two for a matrix.
+        rank = 0 if port.last_axis or cycled == 0 else port.shape.count(XYZ)
 
         if isinstance(statement, Read):
-            into_own_axes = [Assignment(array[own], array[given]) for own, given in enumerate(cycle)]
-            return [Load(port, array, *place, adds=statement.adds), *_if_cycled(plan, into_own_axes)]
-        if not cycle:
+            load = Load(port, array, *place, adds=statement.adds)
+            return [load, Call(_into_own_axes(rank), (cycled, array))] if rank else [load]
+        if not rank:
             return [Store(port, array, *place, adds=target.adds)]
-        copy = Array(f"result{next(copies)}", array.size)
+        result = Array(f"result{next(results)}", array.size)
         return [
-            Allocate(copy),
-            Arithmetic([Assignment(*both) for both in zip(copy, array, strict=True)]),
-            *_if_cycled(plan, [Assignment(copy[given], array[own]) for own, given in enumerate(cycle)]),
-            Store(port, copy, *place, adds=target.adds),
+            Allocate(result),
+            Call(_into_callers_axes(rank), (cycled, array, result)),
+            Store(port, result, *place, adds=target.adds),
         ]
 
     return driver.with_body(rewritten(driver.function.body, lowered))
@@ -71,19 +60,28 @@ def _callers_index(axes: Sequence[Size], cycled: Size) -> Size:
     return index
 
 
-def _section(plan: PlanView, axes: Sequence[Size]) -> Size:
-    return _callers_index(axes, plan["cycled"])
+def _cycle(rank: int) -> list[int]:
+    """The caller's index of each component of a vector or a matrix, in a cycled convention."""
+    return [_callers_index(axes, cycled=1) for axes in product(range(3), repeat=rank)]
 
 
-def _cycle(plan: PlanView, port: Port) -> list[int]:
-    """For a vector or a matrix that may be cycled: the caller's index of each of the kernels' components."""
-    if port.last_axis or XYZ not in port.shape or plan["cycled"] == 0:
-        return []
-    return [_callers_index(axes, cycled=1) for axes in product(range(3), repeat=port.shape.count(XYZ))]
+@cache
+def _into_own_axes(rank: int) -> Function:
+    f = Builder(f"into_own_axes_{rank}", "Takes (z, x, y) for (x, y, z), in place, if the convention is cycled.")
+    cycled, values = f.index("cycled"), f.writes("x", 3**rank)
+    with f.when(cycled):
+        f.assign({values[own]: values[given] for own, given in enumerate(_cycle(rank))})
+    return f.function
 
 
-def _if_cycled(plan: PlanView, assignments: list[Assignment]) -> Block:
-    if not assignments:
-        return []
-    permutation = Arithmetic(assignments)
-    return [permutation] if is_known(plan["cycled"]) else [When(plan["cycled"], [permutation])]
+@cache
+def _into_callers_axes(rank: int) -> Function:
+    f = Builder(
+        f"into_callers_axes_{rank}", "Copies x, and takes (z, x, y) back to (x, y, z) if the convention is cycled."
+    )
+    cycled, values, out = f.index("cycled"), f.reads("x", 3**rank), f.writes("out", 3**rank)
+    with f.when(cycled):
+        f.assign({out[given]: values[own] for own, given in enumerate(_cycle(rank))})
+    with f.otherwise():
+        f.assign(zip(out, values, strict=True))
+    return f.function
