@@ -107,10 +107,12 @@ class Frame:
                 }
                 Frame(self.records, {}, given).run(function.body)
             case nodes.Loop(index, start, stop, _, body):
-                for self.names[index.name] in range(self.size(start), self.size(stop)):
+                for counter in range(self.size(start), self.size(stop)):
+                    self.names[index.name] = counter
                     self.run(body)
             case nodes.EachItem(record, item, body):
-                for self.names[item] in self.named(f"{record}.{item}s"):
+                for current in self.named(f"{record}.{item}s"):
+                    self.names[item] = current
                     self.run(body)
             case nodes.When(Port() as port, body, otherwise):
                 is_given = "table" in self.records if port == TABLE_PORT else port in self.rows

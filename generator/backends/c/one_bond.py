@@ -137,7 +137,9 @@ class OneBondPrinter(Printer):
 
     def shared_copy(self, verb: str, transfer: Transfer, parameters: Parameters, lines: Iterable[str]) -> str:
         """Adds a function that moves a block or a piece of one to the copies, and gives its name."""
-        name = f"{verb}_{self.call.plan.name}" + (f"_from_{transfer.piece[0]}" if transfer.piece else "")
+        name = f"{verb}_{self.call.plan.name}"
+        if piece := transfer.piece:
+            name += f"_{len(piece)}_from_{piece[0]}_to_{piece[-1]}"
         text = definition("", f"INLINED void {name}", parameters, lines)
         if self._copies.setdefault(name, text) != text:
             raise self.refusal(f"two different copies that are both named {name}")
