@@ -156,9 +156,53 @@ def test_a_constant_holds_up_to_the_cutoff_with_a_warning():
     assert model.build(bulk("H", "sc", 3.9 + 5e-8).repeat(4)).eigenvalues().min() == pytest.approx(-6, abs=1e-12)
 
 
+@pytest.mark.parametrize("part", ["overlap", "repulsive", "density"])
+def test_a_pair_that_hopping_lacks(part):
+    two = {"shells": {"H": "s", "B": "s"}, "onsite": {"H": 0, "B": 1}, part: {("B", "H"): fade}}
+    with pytest.warns(
+        UserWarning, match=rf"H-B is in {part} but not in hopping.*hopping\['H', 'B'\], or None"
+    ) as caught:
+        hydrogen(**two)
+    assert [each.filename for each in caught] == [__file__]
+    for silent in ({("H", "B"): None}, {("b", "h"): None}, None):
+        hydrogen(**two, hopping=silent)
+
+
+ROUNDINGS = {
+    "result": lambda function: lambda x: function(x).astype(np.float32),
+    "throughout": lambda function: lambda x: function(x.astype(np.float32)).astype(np.float32),
+    "widened again": lambda function: lambda x: function(x).astype(np.float32).astype(float),
+}
+
+
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+def test_functions_in_float32_give_forces_as_good_as_themselves(rounding):
+    functions = {"hopping": lambda r: -9 * np.exp(-0.4 * r) * fade(r), "repulsive": lambda r: 60 / r**4 * fade(r)}
+
+    def energy(r):
+        return 2 * functions["hopping"](r) + functions["repulsive"](r)
+
+    rounded = {part: {("H", "H"): ROUNDINGS[rounding](function)} for part, function in functions.items()}
+    calculator = tc.Calculator(hydrogen(**rounded, electrons={"H": 1}), width=0)
+    distances = np.linspace(1, 4, 23)
+    forces = [calculator.get_forces(Atoms("H2", [[0, 0, 0], [0, 0, r]]))[0, 2] for r in distances]
+    assert_allclose(forces, (energy(distances + 1e-6) - energy(distances - 1e-6)) / 2e-6, rtol=1e-6, atol=5e-6)
+
+
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+def test_an_onsite_function_in_float32(rounding):
+    model = hydrogen(onsite={"H": ROUNDINGS[rounding](lambda rho: 2 * rho ** (2 / 3) - 5)}, density={("H", "H"): fade})
+    for distance in np.linspace(1, 4, 7):
+        system, angle = model.build(Atoms("H2", [[0, 0, 0], [0, 0, distance]])), np.pi / 2 * distance / CUTOFF
+        slope = -16 / 3 * np.cos(angle) ** (5 / 3) * np.sin(angle) * np.pi / 2 / CUTOFF
+        assert system.gradient(np.diag([1, 0]))[0][1, 2] == pytest.approx(slope, abs=5e-6)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
+        ({"hopping": {("H", "H"): lambda r: fade(r).astype(np.float16)}}, "hopping.* is rough .* its slopes"),
+        ({"overlap": {("H", "H"): lambda r: (fade(r) / 100).round(5)}}, "overlap.* is rough by about 5e-06"),
         ({"repulsive": {("H", "H"): lambda r: (r < 2) * fade(r)}}, r"repulsive.* a step or a kink at 2\.00"),
         ({"density": {("H", "H"): lambda r: np.exp(-r)}}, "density.* does not reach zero"),
         (

@@ -2,8 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,12 @@ def make_parameters(
         tables[part] = sampler.tables(part, _keyed(given, part, sampler.pair))
     own = {part: _keyed(given, part, sampler.species) for part, given in by_species.items()}
     species = {name: _species(name, bases[name], own, tables["density"], cutoff) for name in bases}
+    for a, b in combinations_with_replacement(bases, 2):
+        doubts = list(_density_doubts(a, b, tables["density"], species))
+        if by_pair["hopping"] is not None:  # None says of all pairs that they do not bond
+            doubts += _hopping_doubts(a, b, tables)
+        if doubts:
+            warnings.warn(". Also, ".join(doubts), stacklevel=3)
 
     pairs = {}
     for key in dict.fromkeys(key for each in tables.values() for pair in each for key in (pair, pair[::-1])):
@@ -58,6 +65,25 @@ def make_parameters(
             density=PairFunction(density) if density else None,
         )
     return Parameters("Model.from_functions", species, pairs, advice=_ADVICE)
+
+
+def _density_doubts(
+    a: str, b: str, densities: Mapping[Pair, RadialTable | None], species: Mapping[str, Species]
+) -> Iterator[str]:
+    for own, other in ((a, b), (b, a)):
+        if species[own].by_density and (other, own) in densities and (own, other) not in densities:
+            yield (
+                f"density has ({other!r}, {own!r}) but not ({own!r}, {other!r}), "
+                f"so {other} adds nothing to that of {own}"
+            )
+
+
+def _hopping_doubts(a: str, b: str, tables: Mapping[str, Mapping[Pair, RadialTable | None]]) -> Iterator[str]:
+    """A pair that no argument names is refused later, by a structure that has it."""
+    parts = [part for part, pairs in tables.items() if (a, b) in pairs or (b, a) in pairs]
+    if parts and "hopping" not in parts:
+        advice = _ADVICE.format(a=a, b=b)
+        yield f"the pair {a}-{b} is in {' and '.join(parts)} but not in hopping, so its hopping is zero. {advice}"
 
 
 def _name(key: Any, _: str) -> str:
@@ -155,11 +181,6 @@ def _species(
         tables = [table for (a, _), table in densities.items() if a == name and table]
         if not tables:
             raise ValueError(f"{place} is a function of the density, but density has no pair ({name!r}, ...)")
-        for b in (a for a, b in densities if b == name and (b, a) not in densities):
-            warnings.warn(
-                f"density has ({b!r}, {name!r}) but not ({name!r}, {b!r}), so {b} adds nothing to that of {name}",
-                stacklevel=5,
-            )
         terms = [table(np.linspace(table.start, cutoff, 1000)) for table in tables]
         by_density, onsite = ByDensity.sample(onsite, len(basis), terms, place), np.zeros(len(basis))
     if (energies := np.atleast_1d(finite_array(onsite, place))).shape != (len(basis),):

@@ -13,11 +13,13 @@ from ..generator.layouts.tables import STENCIL
 from ..kernels.table import RadialTable
 from ..masks import refuse_masked
 from .parameters import CLOSEST, Floats
+from .smoothing import WINDOW, noise_level, smoothed
 
 Function = Callable[[Floats], Any]
 
 _LARGEST = 1e100
 _AIM, _ROUGH = 1e-9, 1e-5  # errors between the rows, relative to values above 1
+_NOISY = 3e-6  # likewise; more than a formula loses in float32
 _DISTANCE_STEPS, _DENSITY_STEPS = (0.008, 0.0005), (0.02, 0.001)  # the first and the finest
 _TAIL = 0.1  # angstrom; it serves only the bonds that rounding puts past the cutoff
 
@@ -45,7 +47,10 @@ def _call(function: Function, arguments: Floats, shape: tuple[int, ...], name: s
 def _refine(
     evaluate: Callable[[Floats], Floats], start: float, stop: float, steps: tuple[float, float]
 ) -> tuple[Floats, Floats]:
-    """Rows on an even grid that are enough to predict the values between them, and the error in each interval."""
+    """Rows on an even grid that are enough to predict the values between them, and the error in each interval.
+
+    No grid is enough for values that were rounded, as to float32. Those are smoothed.
+    """
     count = max(int((stop - start) / steps[0]), 2 * STENCIL)
     while True:
         step = (stop - start) / count
@@ -54,11 +59,19 @@ def _refine(
         usable = abs(values) < _LARGEST
         values = np.where(usable, values, 0)
         misses = abs(RadialTable(values[::2], step, start)(points[1::2], threads=1) - values[1::2])
-        errors = (misses / np.maximum(abs(values[1::2]), 1)).max(axis=1)
+        relative = misses / np.maximum(abs(values[1::2]), 1)
+        errors = relative.max(axis=1)
         is_spoilt = maximum_filter1d(~usable.all(axis=1), 2 * STENCIL + 1)[1::2]
-        if errors[~is_spoilt].max(initial=0) <= _AIM or step / 2 < steps[1]:
-            return values[::2], np.where(is_spoilt, np.inf, errors)
+        is_enough = errors[~is_spoilt].max(initial=0) <= _AIM
+        if is_enough or step / 2 < steps[1]:
+            break
         count *= 2
+
+    rows = values[::2]
+    for column in range(rows.shape[1]):
+        if not is_enough and noise_level(relative[:, column]).max() > _AIM / 10:
+            rows[:, column] = smoothed(rows[:, column], misses[:, column])
+    return rows, np.where(is_spoilt, np.inf, errors)
 
 
 def by_distance(function: Function | RadialTable, shape: tuple[int, ...], cutoff: float, name: str) -> RadialTable:
@@ -82,7 +95,13 @@ def by_distance(function: Function | RadialTable, shape: tuple[int, ...], cutoff
 
     rows, errors = _refine(evaluate, CLOSEST, cutoff, _DISTANCE_STEPS)
     step = (cutoff - CLOSEST) / len(errors)
-    if errors.max() > _ROUGH:
+    if len(noisy := errors[errors > _NOISY]) > 2 * WINDOW:
+        warnings.warn(
+            f"{name} is rough by about {np.median(noisy):.1g} at many distances, so its slopes may be off by "
+            f"{np.median(noisy) / step:.1g}; expected a smooth function, not one that is rounded or piecewise linear",
+            stacklevel=5,
+        )
+    elif errors.max() > _ROUGH:
         warnings.warn(
             f"{name} has a step or a kink at {CLOSEST + (errors.argmax() + 0.5) * step:.3f} angstrom, so bonds within "
             f"{STENCIL // 2 * step:.1g} angstrom of that get errors of about {errors.max():.1g}",
