@@ -24,6 +24,9 @@ def run_dftbplus(
     scc=False,
     hubbard_derivatives=None,
     damping=None,
+    shell_resolved=False,
+    width=WIDTH,
+    mixing=None,
     tolerance=1e-10,
     solver="RelativelyRobust",
 ):
@@ -44,13 +47,17 @@ def run_dftbplus(
         geometry += f"\nPeriodic = Yes\nLatticeVectors [Bohr] = {{\n{lines(cell)}\n}}"
     files = [(f"{a}-{b}", "=", f'"{folder}/{a}{separator}{b}.skf"') for a, b in product(names, repeat=2)]
     sampling = f"KPointsAndWeights = {{\n{lines([*k, 1.0] for k in kpoints)}\n}}"
-    charges = ["SCC = Yes", f"SccTolerance = {tolerance}", "MaxSccIterations = 500"] if scc else ["SCC = No"]
+    charges = ["SCC = Yes", f"SccTolerance = {tolerance}", "MaxSccIterations = 5000"] if scc else ["SCC = No"]
     if hubbard_derivatives:
         charges.append(
             f"ThirdOrderFull = Yes\nHubbardDerivs {{\n{lines((a, '=', hubbard_derivatives[a]) for a in names)}\n}}"
         )
     if damping:
         charges.append(f"HCorrection = Damping {{ Exponent = {damping} }}")
+    if shell_resolved:
+        charges.append("ShellResolvedSCC = Yes")
+    if mixing:
+        charges.append(f"Mixer = Simple {{ MixingParameter = {mixing} }}")
     work.mkdir(exist_ok=True)
     (work / "dftb_in.hsd").write_text(f"""
         Geometry = {{ {geometry}
@@ -61,7 +68,7 @@ def run_dftbplus(
             Charge = {charge}
             SlaterKosterFiles = {{\n{lines(files)}\n}}
             MaxAngularMomentum = {{\n{lines((name, "=", f'"{shells[name][-1]}"') for name in names)}\n}}
-            Filling = Fermi {{ Temperature = {WIDTH / Hartree} }}
+            Filling = Fermi {{ Temperature = {width / Hartree} }}
             {"PolynomialRepulsive = SetForAll { Yes }" if polynomial else ""}
             {sampling if periodic else ""}
         }}

@@ -1,5 +1,6 @@
 """Small made-up parameters, so that most model tests need no reference data."""
 
+from dataclasses import replace
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -92,6 +93,16 @@ def write_toy_set(folder, skew=0.0):
     folder.mkdir(exist_ok=True)
     for a, b in product(SHELLS, repeat=2):
         toy_file(a, b, skew).write(folder / f"{a}-{b}.skf")
+    return folder
+
+
+def write_set_with_unlike_shells(folder):
+    """The toy set with a Hubbard value for each shell. Titanium's s and p share one."""
+    write_toy_set(folder)
+    for name, values in {"C": [0.36, 0.32, 0.0], "Ti": [0.2, 0.2, 0.33]}.items():
+        replace(toy_file(name, name), hubbard=dict(zip("spd", values, strict=True))).write(
+            folder / f"{name}-{name}.skf"
+        )
     return folder
 
 

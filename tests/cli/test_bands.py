@@ -9,7 +9,7 @@ import pytest
 from ase import Atoms
 from ase.build import bulk, graphene, make_supercell, nanotube
 from numpy.testing import assert_allclose
-from toy_models import SHELLS, carbide, write_toy_set
+from toy_models import SHELLS, carbide, write_set_with_unlike_shells, write_toy_set
 
 import twocenter as tc
 from twocenter.cli import main
@@ -179,6 +179,29 @@ def test_self_consistent_charges_come_from_the_grid(tmp_path, capsys):
     assert abs(found["band 3"] - model.build(atoms).eigenvalues(kpoints)[:, 2]).min() > 0.01
     assert main([*command[:-1], "--damping", "4"]) == 2
     assert "--damping goes with --scc" in capsys.readouterr().err
+
+
+def test_shell_resolved_charges_and_what_a_structure_says_in_vain(tmp_path, capsys):
+    (atoms := carbide()).write(tmp_path / "s.traj")
+    folder, table = write_set_with_unlike_shells(tmp_path / "set"), tmp_path / "bands.csv"
+    command = f"bands {tmp_path}/s.traj --skf {folder} --shells C=sp Ti=spd --points 2 --csv {table}".split()
+    command += ["--scc", "--grid", "2", "1", "1"]
+    model, bands = tc.Model.from_skf(folder, SHELLS), []
+    for option, by_shell in (("--shell-resolved", True), ("--no-shell-resolved", False)):
+        assert main([*command, option]) == 0
+        assert "Hubbard" not in capsys.readouterr().err
+        system = tc.Calculator(model, scc=True, kpts=(2, 1, 1), shell_resolved=by_shell).get_system(atoms)
+        found = columns_of(table)
+        bands.append(found["band 3"][0])
+        assert bands[-1] == pytest.approx(system.eigenvalues([found[f"k{i}"][0] for i in "123"])[2], abs=1e-7)
+    assert abs(bands[0] - bands[1]) > 0.01
+    assert main([*command, "--shell-resolved", "--hubbard-derivatives", "C=-0.1", "Ti=-0.1"]) == 2
+    assert "--shell-resolved does not go with" in capsys.readouterr().err
+
+    Atoms(atoms, magmoms=[1, 0], charges=[1, 0]).write(tmp_path / "s.traj")
+    assert main(command) == 0
+    told = capsys.readouterr().err
+    assert [told.count(words) for words in ("give --shell-resolved", "moments are ignored", "add up to 1")] == [1, 1, 1]
 
 
 def test_orbital_weights(tmp_path, capsys):

@@ -1,5 +1,5 @@
 import pytest
-from toy_models import RICH, SHELLS, toml_model, write_toy_set
+from toy_models import RICH, SHELLS, toml_model, write_set_with_unlike_shells, write_toy_set
 
 import twocenter as tc
 
@@ -7,6 +7,11 @@ import twocenter as tc
 @pytest.fixture(scope="session")
 def toy_set(tmp_path_factory):
     return write_toy_set(tmp_path_factory.mktemp("set"))
+
+
+@pytest.fixture(scope="session")
+def unlike_set(tmp_path_factory):
+    return write_set_with_unlike_shells(tmp_path_factory.mktemp("unlike"))
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 
@@ -172,6 +173,39 @@ def test_executor_pickle_and_trajectory(models, tmp_path):
     for name in ("out.traj", "out.extxyz"):
         ase.io.write(tmp_path / name, copy)
         assert ase.io.read(tmp_path / name).get_potential_energy() == serial.get_potential_energy()
+
+
+def test_atoms_get_the_calculator_attached(models):
+    atoms, expected = carbide(), with_calculator(carbide(), models["toml"]).get_potential_energy()
+    with pytest.raises(ValueError, match="width"):
+        tc.Calculator(models["toml"], atoms=atoms, width=-1)
+    assert atoms.calc is None
+    calculator = tc.Calculator(models["toml"], atoms=atoms)
+    assert atoms.calc is calculator
+    assert calculator.get_potential_energy() == atoms.get_potential_energy() == expected
+    with pytest.raises(TypeError, match="got str as atoms"):
+        tc.Calculator(models["toml"], atoms="TiC")
+
+
+@pytest.mark.parametrize(
+    ("given", "charge", "messages"),
+    [
+        ({"magmoms": [2, -2]}, 0, ["magnetic moments are ignored"]),
+        ({"magmoms": [[0, 0, 0], [0, 1, 0]]}, 0, ["magnetic moments are ignored"]),
+        ({"charges": [1, 0]}, 0, ["pass charge=1 "]),
+        ({"charges": [1, 0]}, 1, []),
+        ({"magmoms": [0, 0], "charges": [0.667, -0.666]}, 1, []),
+    ],
+)
+def test_ignored_moments_and_charges_get_one_warning(models, given, charge, messages):
+    atoms = with_calculator(Atoms(carbide(), **given), models["toml"], charge=charge)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for seed in range(2):
+            atoms.rattle(0.01, seed=seed)
+            atoms.get_forces()
+    assert len(caught) == len(messages)
+    assert all(message in str(each.message) for message, each in zip(messages, caught, strict=True))
 
 
 def test_a_molecule_has_no_stress(models):

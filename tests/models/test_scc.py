@@ -122,6 +122,13 @@ def test_the_last_charges_are_the_first_guess(models, monkeypatch):
     assert len(calls) - cold < 0.6 * cold
 
 
+def test_a_lone_ion_has_its_hubbard_energy(models):
+    neutral, ion = (charged(models, Atoms("C"), charge=1, scc=scc) for scc in (False, True))
+    with pytest.warns(UserWarning, match="no bond"):
+        rise = ion.get_potential_energy() - neutral.get_potential_energy()
+    assert rise == pytest.approx(0.36 / 2 * units.Hartree, abs=1e-8)
+
+
 def test_charge_that_sloshes_between_distant_atoms_settles(models):
     atoms = charged(models, Atoms("TiC", [[0, 0, 0], [0, 0, 3.6]]), width=0.003, tolerance=1e-8)
     assert_allclose(atoms.get_forces(), calculate_numerical_forces(atoms, 1e-4), rtol=0, atol=1e-5)
@@ -202,6 +209,9 @@ def test_a_slab_needs_a_third_cell_vector(models, height, cause):
         ({"scc": True, "damping": -1}, "damping=-1"),
         ({"scc": True, "hubbard_derivatives": [0.1]}, "a mapping"),
         ({"scc": True, "hubbard_derivatives": {"C": np.nan}}, "derivative of C"),
+        ({"shell_resolved": True}, "pass scc=True"),
+        ({"scc": True, "shell_resolved": "no"}, "shell_resolved='no'"),
+        ({"scc": True, "shell_resolved": True, **THIRD}, "third order is not available with shell-resolved"),
         ({"tolerance": 0}, "tolerance=0"),
         ({"max_iterations": 2.5}, "max_iterations=2.5"),
     ],

@@ -109,10 +109,12 @@ def test_a_live_run(shared, tmp_path, name):
     folder, shells, atoms, options = LIVE[name]
     folder, atoms = shared / "data/skf" / folder, atoms.copy()
     atoms.rattle(0.04, seed=3)
+    atoms.set_initial_magnetic_moments(None)
     kpoints = KPOINTS * atoms.pbc if atoms.pbc.any() else KPOINTS[:1]
     whole = Atoms(atoms, pbc=atoms.pbc.any())
     theirs = run_dftbplus(tmp_path, folder, shells, whole, kpoints, scc=True, **options)
-    atoms.calc = tc.Calculator(tc.Model.from_skf(folder, shells), kpts=kpoints, width=WIDTH, scc=True, **options)
+    model = tc.Model.from_skf(folder, shells)
+    atoms.calc = tc.Calculator(model, kpts=kpoints, width=WIDTH, scc=True, shell_resolved=False, **options)
     # In a charged cell, DFTB+'s stress lacks the background's part, and is not the derivative of its own energy.
     stress = theirs.by_strain / atoms.cell.volume if atoms.pbc.any() and "charge" not in options else None
     compare(atoms, theirs.free_energy, theirs.forces, theirs.charges, stress)

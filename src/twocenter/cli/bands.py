@@ -50,6 +50,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     charges.add_argument("--scc", action="store_true", help="converge the charges on a grid before taking the path")
     charges.add_argument("--grid", metavar="N", nargs=3, type=int, help="that grid (default: 5 points per 1/angstrom)")
     charges.add_argument("--width", metavar="EV", type=float, help="kT of the smearing on the grid (default: 0.025)")
+    charges.add_argument(
+        "--shell-resolved",
+        action=argparse.BooleanOptionalAction,
+        help="give each shell its own charge and Hubbard value, as sets such as auorg demand",
+    )
     charges.add_argument("--hubbard-derivatives", metavar="O=-0.1575", nargs="+", help="add the third order")
     charges.add_argument("--damping", metavar="EXPONENT", type=float, help="damp the pairs with hydrogen")
 
@@ -74,12 +79,13 @@ def run(arguments: argparse.Namespace) -> None:
     model = _read_model(arguments, atoms)
     if labels and arguments.skf is None:
         atoms.info["sites"] = _known_labels(labels, atoms, model)
+    _drop_moments_and_charges(atoms)
     system = model.build(atoms)
     path = band_path(atoms, arguments.path, arguments.points)
     groups = {} if arguments.weights is None else choose_groups(system, arguments.weights)
     note = "DFTB without self-consistent charges"
     if arguments.scc:
-        system, note = _converge(model, atoms, settings)
+        system, note = _converge(model, atoms, system, settings)
 
     with output.progress(len(path.kpoints), "k-points") as bar:
 
@@ -104,6 +110,18 @@ def run(arguments: argparse.Namespace) -> None:
         plot_bands(arguments.plot, formula, path, energies, weights, top, arguments.window)
 
 
+def _drop_moments_and_charges(atoms: "Atoms") -> None:
+    """Left on the atoms, they would get the calculator's warnings too, whose advice is for Python."""
+    from ..models.annotations import initial_net_charge
+
+    if atoms.get_initial_magnetic_moments().any():
+        warnings.warn("the structure's magnetic moments are ignored: there is no spin polarisation", stacklevel=1)
+    if total := initial_net_charge(atoms):
+        warnings.warn(f"the structure's charges add up to {total:g}, but it is taken as neutral", stacklevel=1)
+    atoms.set_initial_magnetic_moments(None)
+    atoms.set_initial_charges(None)
+
+
 def _write_csv(name: str, path: "BandPath", columns: dict[str, Any]) -> None:
     """`columns` have a value for each k-point and band, under what follows the band's number in the header."""
     bands = [f"band {band + 1}{suffix}" for suffix, values in columns.items() for band in range(values.shape[1])]
@@ -116,20 +134,30 @@ def _write_csv(name: str, path: "BandPath", columns: dict[str, Any]) -> None:
 
 
 def _scc_settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    given = {name: getattr(arguments, name) for name in ("grid", "width", "hubbard_derivatives", "damping")}
+    names = ("grid", "width", "shell_resolved", "hubbard_derivatives", "damping")
+    given = {name: getattr(arguments, name) for name in names}
     settings = {name: value for name, value in given.items() if value is not None}
     if settings and not arguments.scc:
         raise ValueError(f"--{next(iter(settings)).replace('_', '-')} goes with --scc")
     if "hubbard_derivatives" in settings:
+        if arguments.shell_resolved:
+            raise ValueError("--shell-resolved does not go with the third order of --hubbard-derivatives")
         texts = _by_species(settings["hubbard_derivatives"], "--hubbard-derivatives", "value, such as O=-0.1575")
         settings["hubbard_derivatives"] = {name: parse_number(text) for name, text in texts.items()}
     return {"kpts": settings.pop("grid", {"density": _GRID_DENSITY, "even": True}), **settings}
 
 
-def _converge(model: "tc.Model", atoms: "Atoms", settings: dict[str, Any]) -> "tuple[tc.System, str]":
+def _converge(
+    model: "tc.Model", atoms: "Atoms", system: "tc.System", settings: dict[str, Any]
+) -> "tuple[tc.System, str]":
     from ase.calculators.calculator import SCFError
 
-    calculator = tc.Calculator(model, scc=True, **settings)
+    from ..models.scc.carriers import unlike_shells
+
+    if not settings.keys() & {"shell_resolved", "hubbard_derivatives"} and (unlike := unlike_shells(system)):
+        advice = "give --shell-resolved if the set's README asks for that, or --no-shell-resolved to go on"
+        warnings.warn(f"{unlike}; {advice}", stacklevel=1)
+    calculator = tc.Calculator(model, scc=True, **{"shell_resolved": False, **settings})
     try:
         system = calculator.get_system(atoms)
     except SCFError as error:

@@ -47,5 +47,10 @@ def warn_if_partly_occupied(atoms: Atoms) -> None:
         )
 
 
+def initial_net_charge(atoms: Atoms) -> float:
+    """The sum of the initial charges, which some calculators take as the net charge. A file's rounding is dropped."""
+    return round(float(atoms.get_initial_charges().sum()), 1)
+
+
 def _is_partial(share: object) -> bool:
     return isinstance(share, int | float) and share < _FULL

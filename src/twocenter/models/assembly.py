@@ -57,7 +57,7 @@ class Setting:
     threads: int
     convention: str
     environment: Environment | None = None
-    potential: Floats | None = None  # V of each atom, which adds (V_a + V_b) S / 2 to the Hamiltonian
+    potential: Floats | None = None  # V, (atoms,) or (atoms, shells), which adds (V_a + V_b) S / 2 to the Hamiltonian
 
 
 class Assembly:
@@ -145,7 +145,7 @@ class Assembly:
                     raise ValueError(f"{name} holds NaN or infinity; expected finite numbers")
                 self._contract(part, group, blocks, by_vector)
                 if part == "hamiltonian" and self.setting.potential is not None:
-                    self._scale(group, blocks, self.setting.potential[group.ends].mean(axis=1))
+                    self._scale_by_potential(group, blocks, self.setting.potential)
                     self._contract("overlap", group, blocks, by_vector)
             return group, by_vector
 
@@ -207,6 +207,17 @@ class Assembly:
         for _, _, places, blocks in self._members(group, buffer):
             blocks *= factors[places, None, None]
 
+    def _scale_by_potential(self, group: Group, buffer: Floats, potential: Floats) -> None:
+        """Multiply each element by the mean of the potentials of its row and its column."""
+        if potential.ndim == 1:
+            self._scale(group, buffer, potential[group.ends].mean(axis=1))
+            return
+        shells = [one.shell_of_whole for one in self.setting.species]
+        for kind, _, places, blocks in self._members(group, buffer):
+            first, second = group.ends[places].T
+            by_row, by_column = potential[np.ix_(first, shells[kind.a])], potential[np.ix_(second, shells[kind.b])]
+            blocks *= (by_row[:, :, None] + by_column[:, None, :]) / 2
+
     def _map(self, function: Callable[[slice], Result]) -> Iterator[Result]:
         return map_in_order(function, self._chunks, self.setting.threads if len(self._chunks) >= 8 else 1)
 
@@ -236,7 +247,7 @@ class Assembly:
             kernel.blocks(vectors, _integrals(radial, vectors, False)[0], frames, out=blocks, threads=1)
         if part == "hamiltonian" and self.setting.potential is not None:
             overlaps = self._piece("overlap", chunk)[1]
-            self._scale(group, overlaps, self.setting.potential[group.ends].mean(axis=1))
+            self._scale_by_potential(group, overlaps, self.setting.potential)
             buffer += overlaps
         return group, buffer
 
@@ -267,7 +278,8 @@ class Assembly:
                         self.first_rows[atoms, None] + diagonal
                     ]
                 if part == "hamiltonian" and self.setting.potential is not None:
-                    values[corners + diagonal] += self.setting.potential[atoms, None]
+                    own, shells = self.setting.potential[atoms], np.repeat(species.shell_of, spins)
+                    values[corners + diagonal] += own[:, None] if own.ndim == 1 else own[:, shells]
                 if part == "hamiltonian" and any(species.spin_orbit):
                     frames, first = self.setting.frames, self.setting.structure.own.start
                     coupling = spin_orbit(species, None if frames is None else frames[atoms + first])

@@ -1,7 +1,7 @@
 """Energies, forces and stresses for ASE."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from copy import deepcopy
 from functools import partial
@@ -17,13 +17,15 @@ from numpy.typing import ArrayLike, NDArray
 from ..kernels.arrays import finite_number
 from ..masks import has_masked
 from ..parallel import check_executor
-from .annotations import PER_ATOM, per_atom
+from .annotations import PER_ATOM, initial_net_charge, per_atom
 from .dense import require_dense
-from .electrons import band_gradient, occupy
-from .kpoints import Sample, sample
+from .electrons import Electrons, band_gradient, occupy
+from .kpoints import Sample, is_path, sample
 from .model import Model
 from .parameters import Floats
-from .scc.cycle import Cycle, check_settings
+from .scc.carriers import unlike_shells
+from .scc.cycle import Converged, Cycle
+from .scc.settings import check_settings
 from .system import System
 
 _MAX_WIDTH = 1e6  # eV
@@ -38,6 +40,12 @@ _SETTINGS = (
     "damping",
     "tolerance",
     "max_iterations",
+    "shell_resolved",
+)
+_GAMMA = (1, 1, 1)
+_NO_GRID = (
+    "the charges are made self-consistent on a band path, which is no sample of the Brillouin zone, so they and the "
+    "bands may be far off; give a grid as kpts first, and then the path with set(kpts=...)"
 )
 
 
@@ -47,11 +55,13 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
     `kpts` is a Monkhorst-Pack size such as (4, 4, 4), a density such as 3.5, one of ASE's dicts with a "size", a
     "density" or a "path", or a list of fractional points or ASE's `BandPath`, with optional `weights`.
     `width` is kT of the Fermi smearing, in eV.
-    `charge` is the structure's net charge. `executor` spreads the k-points.
+    `charge` is the structure's net charge. `executor` spreads the k-points. `atoms` gets this calculator attached.
 
     `scc=True` makes the charges self-consistent, until none changes by more than `tolerance`. `hubbard_derivatives`, in
     atomic units for each species, adds the third order, and `damping` is the exponent for pairs with hydrogen.
     Without `scc`, a DFTB set warns of large charges; `scc=False` does not.
+    `shell_resolved=True` gives each shell its own charge and Hubbard value, as some sets demand.
+    A band path that is set after a grid gives only eigenvalues and occupations: the charges remain the grid's.
 
     Both `energy` and `free_energy` are the Mermin free energy, of which the forces and the stress are the derivatives.
     """
@@ -63,7 +73,7 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
         self,
         model: Model,
         *,
-        kpts: Any = (1, 1, 1),
+        kpts: Any = _GAMMA,
         weights: ArrayLike | None = None,
         width: float = 0.025,
         charge: float = 0.0,
@@ -73,23 +83,39 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
         damping: float | None = None,
         tolerance: float = 1e-8,
         max_iterations: int = 200,
+        shell_resolved: bool | None = None,
+        atoms: Atoms | None = None,
     ) -> None:
         if not isinstance(model, Model):
             raise TypeError(f"got {type(model).__name__} as the model; expected a twocenter.Model")
         check_executor(executor)
+        if not isinstance(atoms, Atoms | None):
+            raise TypeError(f"got {type(atoms).__name__} as atoms; expected an ase.Atoms")
         self._model, self._executor = model, executor
         # A copy of the inputs of the last calculation, as callers may change theirs in place.
         self._solved: dict[str, Any] = {}
         self._zone: Sample | None = None
         self._potential: Floats | None = None
-        self._last_charges: dict[bytes, Floats] = {}  # by the atoms' numbers
-        self._has_warned = False
+        self._last_charges: dict[bytes, Floats] = {}  # of the carriers, by the atoms' numbers
+        self._grid: dict[str, Any] | None = None  # the last `kpts` that were no path, and their `weights`
+        self._warned_of: set[str] = set()
         values = kpts, weights, width, charge, scc, hubbard_derivatives, damping, tolerance, max_iterations
-        super().__init__(**dict(zip(_SETTINGS, values, strict=True)))
+        super().__init__(**dict(zip(_SETTINGS, (*values, shell_resolved), strict=True)))
+        if _same(kpts, _GAMMA):
+            self._grid = None  # nobody chose it, so it counts only once it has been used
+        if atoms is not None:
+            atoms.calc, self.atoms = self, atoms.copy()
 
     def __getstate__(self) -> dict[str, Any]:
         """An executor belongs to the process that started it."""
         return {**vars(self), "_executor": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Older pickles lack some of the state."""
+        vars(self).update({"_grid": None, "_warned_of": set(), **state})
+        self.parameters.setdefault("shell_resolved", None)
+        if "_grid" not in state:
+            self._remember_grid()
 
     def set(self, **changes: Any) -> dict[str, Any]:
         """Change any setting but the executor. The last structure is kept."""
@@ -105,9 +131,15 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
             if name not in self.parameters or not _same(value, self.parameters[name])
         }
         self.parameters.update(deepcopy(changes))
+        if "kpts" in changes or "weights" in changes:
+            self._remember_grid()
         if not all(_same(value, self._solved.get(name)) for name, value in self.parameters.items()):
             self.results = {}
         return changed
+
+    def _remember_grid(self) -> None:
+        if not is_path(self.parameters["kpts"]):
+            self._grid = {name: deepcopy(self.parameters[name]) for name in ("kpts", "weights")}
 
     def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
         changes = super().check_state(atoms, tol)
@@ -159,7 +191,8 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
                 f"a charge of {settings['charge']} leaves {count:g} electrons; expected from 0 to the "
                 f"{capacity * system.size} that the orbitals hold"
             )
-        zone = self._zone = sample(settings["kpts"], settings["weights"], atoms)
+        self._warn_of_ignored(atoms)
+        zone, path = self._choose_points(atoms)
         require_dense(
             system.size,
             self._model.spins == 2 or bool(zone.points.any()),
@@ -171,19 +204,17 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
             occupy, zone=zone, count=count, capacity=capacity, width=settings["width"], executor=self._executor
         )
         if settings["scc"]:
-            guess = self._last_charges.pop(atoms.numbers.tobytes(), np.zeros(len(atoms)))
-            found = Cycle(system, atoms, zone, solve, settings).converge(
-                guess + settings["charge"] / len(atoms) - guess.mean()
-            )
+            found = self._converge(system, atoms, zone, solve)
             system, electrons = found.system, found.electrons
             energy, by_atom, by_strain = energy + found.energy, by_atom + found.by_atom, by_strain + found.by_strain
-            self._last_charges = {atoms.numbers.tobytes(): electrons.charges.copy()}
         else:
             electrons = solve(system)
-            self._warn_of(electrons.charges)
+            self._warn_of_large(electrons.charges)
         self._potential = system._assembly.setting.potential
         atom_part, strain_part = band_gradient(system, zone, electrons)
         by_strain, filling = by_strain + strain_part, electrons.filling
+        self._zone = shown = path or zone
+        levels = system.eigenvalues(path.points, self._executor) if path else electrons.energies
 
         self.results = {
             "energy": energy + filling.free_energy,
@@ -191,10 +222,10 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
             "forces": -(by_atom + atom_part),
             "charges": electrons.charges,
             "fermi_level": filling.level,
-            "ibz_kpoints": zone.listed,
-            "kpoint_weights": zone.listed_weights,
-            "eigenvalues": electrons.energies[None, zone.sources],
-            "occupations": filling.occupations[None, zone.sources],
+            "ibz_kpoints": shown.listed,
+            "kpoint_weights": shown.listed_weights,
+            "eigenvalues": levels[None, shown.sources],
+            "occupations": filling.occupations_at(levels)[None, shown.sources],
         }
         if not atoms.pbc.any():
             self.results["dipole"] = electrons.charges @ atoms.positions
@@ -207,18 +238,62 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
                 "the dipole is for molecules, but this structure is periodic"
             )
 
-    def _warn_of(self, charges: Floats) -> None:
-        atom, is_watched = (
-            int(abs(charges).argmax()),
-            self.parameters["scc"] is None and self._model._parameters.is_dftb,
-        )
-        if is_watched and not self._has_warned and abs(charges[atom]) > _NOTABLE_CHARGE:
-            self._has_warned = True
-            warnings.warn(
+    def _choose_points(self, atoms: Atoms) -> tuple[Sample, Sample | None]:
+        """The points whose states are filled, and the band path if its points are others."""
+        settings = self.parameters
+        self._remember_grid()
+        if settings["scc"] and is_path(settings["kpts"]) and atoms.pbc.any():
+            if self._grid:
+                return sample(self._grid["kpts"], self._grid["weights"], atoms), sample(settings["kpts"], None, atoms)
+            self._warn_once("path", _NO_GRID)
+        return sample(settings["kpts"], settings["weights"], atoms), None
+
+    def _converge(self, system: System, atoms: Atoms, zone: Sample, solve: Callable[..., Electrons]) -> Converged:
+        settings, parameters = self.parameters, self._model._parameters
+        lacks_shells = parameters.is_dftb and not all(one.shell_hubbard for one in parameters.species.values())
+        if settings["shell_resolved"] and lacks_shells:
+            raise ValueError(
+                f"shell_resolved needs the Hubbard value of each shell, but {self._model!r} was stored without those; "
+                "read the set again with Model.from_skf"
+            )
+        is_undecided = settings["shell_resolved"] is None and settings["hubbard_derivatives"] is None
+        if is_undecided and (unlike := unlike_shells(system)):
+            advice = "pass shell_resolved=True if the set's README asks for that, or shell_resolved=False to go on"
+            self._warn_once("shells", f"{unlike}; {advice}")
+        guess = self._last_charges.pop(atoms.numbers.tobytes(), None)
+        found = Cycle(system, atoms, zone, solve, settings).converge(guess)
+        self._last_charges = {atoms.numbers.tobytes(): found.charges}
+        return found
+
+    def _warn_of_ignored(self, atoms: Atoms) -> None:
+        if atoms.get_initial_magnetic_moments().any():
+            self._warn_once(
+                "moments",
+                "the initial magnetic moments are ignored, as there is no spin polarisation; "
+                "atoms.set_initial_magnetic_moments(None) removes them",
+            )
+        total, charge = initial_net_charge(atoms), self.parameters["charge"]
+        if total and abs(total - charge) > _NOTABLE_CHARGE:
+            self._warn_once(
+                "net charge",
+                f"the initial charges add up to {total:g}, but are ignored: the net charge is {charge:g}; "
+                f"pass charge={total:g} to change it",
+            )
+
+    def _warn_of_large(self, charges: Floats) -> None:
+        atom = int(abs(charges).argmax())
+        is_watched = self.parameters["scc"] is None and self._model._parameters.is_dftb
+        if is_watched and abs(charges[atom]) > _NOTABLE_CHARGE:
+            self._warn_once(
+                "large charges",
                 f"atom {atom} has a charge of {charges[atom]:.2f}, and nearly all DFTB sets were fitted with "
                 "self-consistent charges; pass scc=True for those, or scc=False to go on without them",
-                stacklevel=2,
             )
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._warned_of:
+            self._warned_of.add(topic)
+            warnings.warn(message, stacklevel=3)
 
     def _outputmixin_get_results(self) -> dict[str, Any]:
         return {**self.results, "nspins": 1, "nbands": np.shape(self.results.get("eigenvalues", ()))[-1]}

@@ -85,9 +85,18 @@ def _species(name: str, basis: tuple[int, ...], file: NamedFile) -> Species:
                 f"expected a finite number within the limit of {skf.MAX_VALUE:g}"
             )
     onsite = tuple(file.content.onsite[skf.SHELLS[l]] * Hartree for l in basis for _ in range(2 * l + 1))
-    electrons = sum(file.content.occupations[letter] for letter in letters)
-    hubbard = file.content.hubbard[skf.SHELLS[min(basis)]]
-    return Species(basis, letters, tuple(range(len(onsite))), onsite, (0.0,) * len(basis), electrons, hubbard=hubbard)
+    occupations = tuple(file.content.occupations[letter] for letter in letters)
+    return Species(
+        shells=basis,
+        shell_names=letters,
+        kept=tuple(range(len(onsite))),
+        onsite=onsite,
+        spin_orbit=(0.0,) * len(basis),
+        electrons=sum(occupations),
+        hubbard=file.content.hubbard[skf.SHELLS[min(basis)]],
+        shell_hubbard=tuple(file.content.hubbard[letter] for letter in letters),
+        shell_electrons=occupations,
+    )
 
 
 def _basis_doubts(name: str, species: Species, file: NamedFile) -> Iterator[str]:

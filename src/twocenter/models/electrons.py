@@ -16,7 +16,8 @@ class Electrons(NamedTuple):
     energies: Floats  # (nk, size)
     filling: Filling
     vectors: list[Any]  # at each k
-    charges: Floats
+    populations: Floats  # Mulliken's, of each orbital
+    charges: Floats  # of each atom
 
 
 def occupy(
@@ -31,7 +32,7 @@ def occupy(
         filled = _filled(occupations)
         populations += system._mulliken(columns[:, filled], k) @ (weight * occupations[filled])
     charges = system._neutral_electrons() - np.add.reduceat(populations, system.offsets[:-1])
-    return Electrons(energies, filling, vectors, charges)
+    return Electrons(energies, filling, vectors, populations, charges)
 
 
 def band_gradient(system: System, zone: Sample, electrons: Electrons) -> tuple[Floats, Floats]:

@@ -15,6 +15,12 @@ class Filling(NamedTuple):
     level: float
     occupations: Floats
     free_energy: float
+    capacity: int
+    width: float
+
+    def occupations_at(self, energies: Floats) -> Floats:
+        """The occupations that other states would have at this Fermi level."""
+        return self.capacity * expit((self.level - energies) / self.width)
 
 
 def fill(energies: Floats, weights: Floats, electrons: float, capacity: int, width: float) -> Filling:
@@ -36,4 +42,4 @@ def fill(energies: Floats, weights: Floats, electrons: float, capacity: int, wid
     depths = (level - energies) / width
     # As the grand potential plus level * electrons, the free energy is stationary in the level.
     potential = -width * capacity * weights @ np.logaddexp(0, depths).sum(axis=1)
-    return Filling(level, capacity * expit(depths), float(potential + level * electrons))
+    return Filling(level, capacity * expit(depths), float(potential + level * electrons), capacity, width)

@@ -53,6 +53,13 @@ def sample(kpts: Any, weights: ArrayLike | None, atoms: Atoms) -> Sample:
     return Sample(distinct, merged, distinct, merged, np.arange(len(distinct)), points, sources)
 
 
+def is_path(kpts: Any) -> bool:
+    """Whether the points are marked as a band path, which is no sample of the zone. A plain list may be either."""
+    if isinstance(kpts, Mapping):
+        return "path" in kpts or "labelseq" in kpts
+    return hasattr(kpts, "kpts") and hasattr(kpts, "path")
+
+
 def _points(kpts: Any, atoms: Atoms) -> tuple[Floats, bool]:
     """The points, and whether they are a list rather than a grid."""
     if hasattr(kpts, "kpts"):

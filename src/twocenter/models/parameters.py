@@ -45,6 +45,8 @@ class Species:
     own_blocks: Mapping[str, Floats] | None = None  # of each matrix, for orbitals that are not orthonormal eigenstates
     hubbard: float | None = None  # in hartree
     by_density: WithSlopes | None = None  # what the density of its neighbours adds to each shell's energy
+    shell_hubbard: tuple[float, ...] = ()  # by shell, if the model tells them apart
+    shell_electrons: tuple[float, ...] = ()  # likewise, in the neutral atom
 
     @property
     def side(self) -> int:
@@ -66,8 +68,13 @@ class Species:
 
     @property
     def shell_of(self) -> NDArray[np.intp]:
-        """The shell of each orbital."""
-        return np.repeat(np.arange(len(self.shells)), [2 * l + 1 for l in self.shells])[list(self.kept)]
+        """The shell of each orbital that is kept."""
+        return self.shell_of_whole[list(self.kept)]
+
+    @property
+    def shell_of_whole(self) -> NDArray[np.intp]:
+        """The shell of each orbital of the whole shells, (side,)."""
+        return np.repeat(np.arange(len(self.shells)), [2 * l + 1 for l in self.shells])
 
     @cached_property
     def coupling(self) -> NDArray[np.complex128]:

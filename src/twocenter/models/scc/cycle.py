@@ -1,8 +1,7 @@
-"""The settings of self-consistent charges, and the iteration to them."""
+"""The iteration to self-consistent charges."""
 
 import warnings
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,24 +9,29 @@ from ase import Atoms
 from ase.calculators.calculator import SCFError
 from scipy.linalg import LinAlgWarning
 from scipy.optimize import NoConvergence, anderson
+from scipy.sparse.linalg import LinearOperator, gmres
 
-from ...kernels.arrays import finite_number
 from ..electrons import Electrons
 from ..kpoints import Sample
 from ..parameters import Floats
 from ..system import System
+from .carriers import Carriers
 from .electrostatics import Electrostatics
-from .gamma import HUBBARD_LIMITS
-from .response import linear_response
+from .response import linear_response, smeared_response
+from .settings import hubbard_derivatives
 
-_PATIENCE = 40  # iterations
+_PATIENCE = 40  # iterations of the mixer
 _SLOSHING = 1e-3  # a residual that is still above this by then
-_WIDTHS = (0.9, 0.3, 0.1, 0.03, 0.01, 0.003)  # eV
+_WIDTHS = 0.5 / 4.0 ** np.arange(12)  # eV
+_ROUGHLY = 0.03  # the residual at which one of those widths hands over to the next
+_ROUNDING = 1e-13  # of the energy, relative to the sum of the levels
+_FUTILE = 8  # steps that gain neither in energy nor in the residual
 
 
 class Converged(NamedTuple):
-    """`system` has the potential of the charges. The rest is what they add to the band energy and its derivatives."""
+    """`system` has the potential of the carriers' `charges`. The rest is what they add to the band energy."""
 
+    charges: Floats
     system: System
     electrons: Electrons
     energy: float
@@ -35,54 +39,16 @@ class Converged(NamedTuple):
     by_strain: Floats
 
 
-def check_settings(settings: Mapping[str, Any]) -> None:
-    if not isinstance(settings["scc"], bool | np.bool_ | None):
-        raise TypeError(f"got scc={settings['scc']!r}; expected True, False or None")
-    for name in ("hubbard_derivatives", "damping"):
-        if settings[name] is not None and settings["scc"] is None:
-            raise ValueError(f"{name} acts only on self-consistent charges; pass scc=True as well")
-    if settings["hubbard_derivatives"] is not None:
-        _by_species(settings["hubbard_derivatives"])
-    if settings["damping"] is not None and not 0 < finite_number(settings["damping"], "damping") <= 20:
-        raise ValueError(f"got damping={settings['damping']}; expected an exponent above 0 and up to 20, or None")
-    if not finite_number(settings["tolerance"], "tolerance") > 0:
-        raise ValueError(f"got tolerance={settings['tolerance']}; expected a charge above 0")
-    if not isinstance(count := settings["max_iterations"], int | np.integer) or count < 1:
-        raise ValueError(f"got max_iterations={count!r}; expected a whole number, 1 or more")
-
-
-def _by_species(derivatives: Any) -> dict[str, float]:
-    if not isinstance(derivatives, Mapping) or not all(isinstance(name, str) for name in derivatives):
-        raise TypeError(f"got {derivatives!r} as hubbard_derivatives; expected a mapping such as {{'O': -0.1575}}")
-    return {
-        name.capitalize(): finite_number(value, f"the Hubbard derivative of {name}")
-        for name, value in derivatives.items()
-    }
-
-
-def _electrostatics(system: System, atoms: Atoms, settings: Mapping[str, Any]) -> Electrostatics:
-    names, species, indices = system._species()
-    given, (low, high) = settings["hubbard_derivatives"], HUBBARD_LIMITS
-    derivatives = dict.fromkeys(names, 0.0) if given is None else _by_species(given)
-    for name, one in zip(names, species, strict=True):
-        if not one.hubbard:
-            raise ValueError(f"self-consistent charges need a Hubbard value for {name}, which the model does not give")
-        if not low <= one.hubbard <= high:
-            raise ValueError(f"{name} has the Hubbard value {one.hubbard:g}; expected {low:g} to {high:g} hartree")
-        if name not in derivatives:
-            raise ValueError(f"hubbard_derivatives has no value for {name}; it has {', '.join(derivatives) or 'none'}")
-    values = np.array([(one.hubbard, derivatives[name]) for name, one in zip(names, species, strict=True)])[indices]
-    return Electrostatics(atoms, values[:, 0], values[:, 1], settings["damping"])
-
-
 class _Trial(NamedTuple):
     charges: Floats  # those that went in
+    width: float
     system: System
     electrons: Electrons
+    residual: Floats  # those that came out, less those that went in
 
     @property
-    def residual(self) -> Floats:
-        return self.electrons.charges - self.charges
+    def miss(self) -> float:
+        return float(abs(self.residual).max())
 
 
 def _mix(
@@ -99,13 +65,8 @@ def _mix(
             return failure.args[0]
 
 
-def _cautious(width: float) -> float:
-    """A share of the residual that moves the levels by about the width."""
-    return float(np.clip(width / 2, 1e-3, 0.2))
-
-
 class Cycle:
-    """`occupy` fills the states of a system, and also takes another `width`."""
+    """The search for one structure's charges. `occupy` fills the states of a system at a given `width`."""
 
     def __init__(
         self,
@@ -116,71 +77,82 @@ class Cycle:
         settings: Mapping[str, Any],
     ) -> None:
         self._system, self._zone, self._occupy = system, zone, occupy
-        self._field = _electrostatics(system, atoms, settings)
-        self._tolerance, self._limit, self._width = (
-            settings[name] for name in ("tolerance", "max_iterations", "width")
+        self._carriers = carriers = Carriers(system, bool(settings["shell_resolved"]))
+        names, _, indices = system._species()
+        derivatives = hubbard_derivatives(settings["hubbard_derivatives"], names)[indices[carriers.atoms]]
+        self._field = Electrostatics(atoms, carriers.hubbard, derivatives, settings["damping"], carriers.atoms)
+        self._tolerance, self._limit, self._width, self._net_charge = (
+            settings[name] for name in ("tolerance", "max_iterations", "width", "charge")
         )
         self._last: _Trial | None = None
         self._count = 0
 
-    def converge(self, guess: Floats) -> Converged:
-        """Newton's steps while they pay, and then the mixer, which copes with metals too."""
+    def converge(self, guess: Floats | None) -> Converged:
+        """The quickest means first: Newton's steps across a gap, then the mixer, and last the climb that is sure.
+
+        `guess` has the carriers' charges in a similar structure. It is ignored if those were other carriers.
+        """
+        count = len(self._carriers)
+        even = np.full(count, self._net_charge / count)
+        charges = even if guess is None or len(guess) != count else guess + (even - guess.mean())
+
         before = np.inf
-        while self._tolerance < (miss := abs(self._try(guess).residual).max()) < before / 2:
-            if (improved := self._newton_step(self._try(guess), miss)) is None:
+        while self._tolerance < (miss := self._try(charges).miss) < before / 2:
+            if (improved := self._step_across_gap(self._try(charges))) is None:
                 break
-            guess, before = improved, miss
+            charges, before = improved, miss
         if miss > self._tolerance:
-            guess = _mix(self._residual, guess, self._tolerance, _PATIENCE)
-        if abs(self._residual(guess)).max() > self._tolerance:
-            is_sloshing = abs(self._residual(guess)).max() > _SLOSHING
-            guess, share = (self._anneal(guess), _cautious(self._width)) if is_sloshing else (guess, 0.1)
-            guess = _mix(self._residual, guess, self._tolerance, self._limit, share)
-        self._require_converged(trial := self._try(guess))
-        # With the charges that went in, the energy's error is of second order in the residual.
-        field, excess = self._field, -guess
-        counted_twice = float(field.potential(excess) @ (self._system._neutral_electrons() + excess))
-        return Converged(trial.system, trial.electrons, field.energy(excess) - counted_twice, *field.gradient(excess))
+            charges = _mix(self._residual, charges, self._tolerance, _PATIENCE)
+        if self._tolerance < self._try(charges).miss <= _SLOSHING:
+            charges = _mix(self._residual, charges, self._tolerance, _PATIENCE, share=0.1)
+        if self._try(charges).miss > max(_SLOSHING, self._tolerance):
+            # At a wider smearing the charges change less abruptly. Each width gives the guess for the next.
+            charges = even
+            for width in _WIDTHS[1.5 * self._width < _WIDTHS]:
+                charges = self._climb(charges, width, _ROUGHLY)
+        trial = self._try(self._climb(charges, self._width, self._tolerance))
+        gradient = self._field.gradient(-trial.charges)
+        return Converged(trial.charges, trial.system, trial.electrons, self._charge_energy(trial.charges), *gradient)
+
+    def _charge_energy(self, charges: Floats) -> float:
+        """What the charges that went in add to the band energy. The sum's error is of second order in the residual."""
+        counted_twice = float(self._field.potential(-charges) @ (self._carriers.neutral - charges))
+        return self._field.energy(-charges) - counted_twice
+
+    def _energy(self, charges: Floats, width: float) -> float:
+        return self._try(charges, width).electrons.filling.free_energy + self._charge_energy(charges)
 
     def _residual(self, charges: Floats) -> Floats:
         return self._try(charges).residual
 
-    def _anneal(self, guess: Floats) -> Floats:
-        """Where charge sloshes to and fro, a wider smearing damps it. Each width gives the guess for the next."""
-
-        def residual(width: float, charges: Floats) -> Floats:
-            self._count += 1
-            return self._occupy(self._shifted(charges), width=width).charges - charges
-
-        guess, self._last = np.full_like(guess, guess.mean()), None
-        for width in _WIDTHS:
-            if width > 1.5 * self._width and (left := self._limit - self._count - 2) > 0:
-                guess = _mix(partial(residual, width), guess, 1e-2, min(left, _PATIENCE), _cautious(width))
-        return guess
-
-    def _shifted(self, charges: Floats) -> System:
-        return self._system._with_potential(self._field.potential(-charges))
-
-    def _try(self, charges: Floats) -> _Trial:
-        if self._last and np.array_equal(self._last.charges, charges):
+    def _try(self, charges: Floats, width: float | None = None) -> _Trial:
+        """One iteration, unless it is the last one over again. By default it has the width that was asked for."""
+        width = self._width if width is None else width
+        if self._last and self._last.width == width and np.array_equal(self._last.charges, charges):
             return self._last
         self._last = None  # the states of all k-points may take much of the memory
-        system = self._shifted(charges)
-        self._last, self._count = _Trial(charges.copy(), system, self._occupy(system)), self._count + 1
-        if self._count >= self._limit:
-            self._require_converged(self._last)
-        return self._last
+        self._count += 1
+        if self._count == self._limit:
+            width = self._width  # so that the error below reports a true residual
+        system = self._system._with_potential(self._carriers.spread(self._field.potential(-charges)))
+        electrons = self._occupy(system, width=width)
+        residual = self._carriers.neutral - self._carriers.add_up(electrons.populations) - charges
+        self._last = trial = _Trial(charges.copy(), width, system, electrons, residual)
+        if self._count >= self._limit and not trial.miss <= self._tolerance:
+            advice = f"raise max_iterations, which ended the search; {max(5 * self._limit, 200)} should be ample"
+            raise self._failure(trial, advice)
+        return trial
 
-    def _require_converged(self, trial: _Trial) -> None:
-        if not (misses := abs(trial.residual)).max() <= self._tolerance:
-            raise SCFError(
-                f"the charges did not converge in {self._count} iterations: the residual is {misses.max():.2g} "
-                f"on atom {misses.argmax()}, and the tolerance is {self._tolerance:g}; "
-                "a larger width or max_iterations may help"
-            )
+    def _failure(self, trial: _Trial, advice: str) -> SCFError:
+        atom = self._carriers.atoms[abs(trial.residual).argmax()]
+        return SCFError(
+            f"the charges did not converge in {self._count} iterations: the residual is {trial.miss:.2g} "
+            f"on atom {atom}, and the tolerance is {self._tolerance:g}; {advice}"
+        )
 
-    def _newton_step(self, trial: _Trial, miss: float) -> Floats | None:
-        if (respond := linear_response(trial.system, self._zone, trial.electrons)) is None:
+    def _step_across_gap(self, trial: _Trial) -> Floats | None:
+        """Better charges for a large insulator, by Newton's method. Other systems get None."""
+        if (respond := linear_response(trial.system, self._zone, trial.electrons, self._carriers)) is None:
             return None
         potential = self._field.potential(-trial.charges)
 
@@ -189,5 +161,44 @@ class Cycle:
             return trial.residual - step + (respond(change) if step.any() else 0)
 
         # Past this, the terms of second order or the rounding would decide.
-        enough = max(miss * np.clip(miss / 50, 1e-5, 0.01), self._tolerance / 5)
+        enough = max(trial.miss * np.clip(trial.miss / 50, 1e-5, 0.01), self._tolerance / 5)
         return trial.charges + _mix(residual, np.zeros_like(potential), enough, 40)
+
+    def _climb(self, charges: Floats, width: float, tolerance: float) -> Floats:
+        """Self-consistent charges at a width, by Newton's steps, each cut back until the energy rises.
+
+        As a function of the charges that go in, the energy of second order is concave, and its maximum is the
+        solution. So this cannot oscillate, as a mixer does when a level crosses the Fermi level at each step.
+        """
+        least, futile = np.inf, 0
+        while not (miss := self._try(charges, width).miss) <= tolerance:
+            if futile == _FUTILE:
+                raise self._failure(self._try(charges), self._advice_at_standstill(least))
+            rounding = _ROUNDING * abs(self._try(charges, width).electrons.energies[0]).sum()
+            energy = self._energy(charges, width)
+            step, slope = self._newton_step(self._try(charges, width))
+            while (gain := self._energy(charges + step, width) - energy) < 0.1 * slope - rounding:
+                # The top of the parabola that has this slope and this gain.
+                share = np.clip(slope / max(slope - gain, rounding) / 2, 0.1, 0.5)
+                step, slope = share * step, share * slope
+            futile = 0 if gain > rounding or miss < least / 2 else futile + 1
+            charges, least = charges + step, min(least, miss)
+        return charges
+
+    def _newton_step(self, trial: _Trial) -> tuple[Floats, float]:
+        """The change of the charges that would end the residual, and the energy's slope along that change."""
+        respond = smeared_response(trial.system, self._zone, trial.electrons, self._carriers)
+
+        def potential_drop(step: Floats) -> Floats:
+            return self._field.potential_change(-trial.charges, step)
+
+        size = len(trial.charges)
+        jacobian = LinearOperator((size, size), lambda step: step + respond(potential_drop(step)), dtype=float)
+        step = gmres(jacobian, trial.residual, rtol=1e-3, restart=200, maxiter=1)[0]
+        return step, float(trial.residual @ potential_drop(step))
+
+    def _advice_at_standstill(self, least: float) -> str:
+        """`least` is the smallest residual that was reached. A tiny one is all that rounding allows."""
+        if least < _SLOSHING:
+            return f"more iterations will not help, so raise the tolerance to {10 ** np.ceil(np.log10(10 * least)):g}"
+        return "more iterations will not help, but a larger width may"

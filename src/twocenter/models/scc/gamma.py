@@ -31,6 +31,12 @@ def shortfall(u_a: complex, u_b: complex, damping: float | None, r: Floats) -> A
     return plain if damping is None else plain * np.exp(-(((u_a + u_b) / 2) ** damping) * r * r)
 
 
+def on_one_atom(u_a: Floats, u_b: Floats) -> Floats:
+    """Gamma itself at r = 0. It is U for two equal Hubbard values."""
+    reduced = u_a * u_b / (u_a + u_b)
+    return 1.6 * reduced * (1 + reduced / (u_a + u_b))
+
+
 @lru_cache(maxsize=256)
 def shortfall_table(u_a: float, u_b: float, damping: float | None) -> RadialTable:
     """The shortfall, and its derivatives by the two Hubbard values, as far as it matters."""
