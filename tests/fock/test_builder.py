@@ -16,6 +16,8 @@ from run_mpi import on_ranks
 import twocenter as tc
 from twocenter.kernels import molecule
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*is not its own mirror")  # random tables are not
+
 KINDS = ["aabb", "aaab", "abbb", "abab"]
 SHELLS = {"H": (0,), "C": (0, 1), "O": (0, 1), "S": (0, 1, 2), "U": (3, 0)}
 DISTANCES = 0.25 * np.arange(1, 161)
@@ -249,10 +251,10 @@ def test_a_table_of_another_kind_or_type_is_named():
         ({"positions": [[0, 0, 0], [1, 0, np.nan], [2, 0, 0]]}, r"nan in positions at \[1, 2\]"),
         ({"positions": np.eye(3)[:2]}, r"expected \(\.\.\., 3, 3\): one row for each of the species"),
         ({"density": np.eye(5)}, r"expected \(\.\.\., 6, 6\): the 3 atoms have 6 orbitals"),
-        ({"density": np.diag([1, 1, np.inf, 1, 1, 1])}, r"inf in the density at \[2, 2\]"),
-        ({"density": np.eye(6, k=4) + np.diag([np.nan], 5)}, r"nan in the density at \[0, 5\]"),
+        ({"density": np.diag([1, 1, np.inf, 1, 1, 1])}, r"inf in density at \[2, 2\]"),
+        ({"density": np.eye(6, k=4) + np.diag([np.nan], 5)}, r"nan in density at \[0, 5\]"),
         ({"density": np.full((6, 6), 1e307)}, "overflows"),
-        ({"density": np.eye(6) * 1j}, "complex"),
+        ({"density": np.eye(6) * 1j}, "got complex density;"),
         ({"species": ["C", "H", "X"]}, "atom 2 has the species 'X'"),
         ({"species": ["C", "H", "O"]}, r"no table for \('C', 'O'\), which atoms 0 and 2 need"),
         ({"species": "CHH"}, "expected a list"),

@@ -62,7 +62,7 @@ class FockBuilder:
 
         With `symmetric`, only the density's lower triangle is read. `rows` keeps the pairs whose later atom is in it.
         """
-        densities = {"the density": density}
+        densities = {"density": density}
         return self._sum(species, positions, densities, coulomb, exchange, bool(symmetric), out, rows, threads)
 
     def gradient(
@@ -79,7 +79,7 @@ class FockBuilder:
         threads: int | None = None,
     ) -> Array:
         """The derivative (..., atoms, 3) of sum(left * matrix(right)) by the positions."""
-        densities = {"the left density": left, "the right density": right}
+        densities = {"left density": left, "right density": right}
         return self._sum(species, positions, densities, coulomb, exchange, False, out, rows, threads)
 
     def _sum(

@@ -13,14 +13,13 @@ from ..generator.layouts.shells import KINDS, shell_names
 from ..kernels.molecule import Interaction
 from ..kernels.repulsion import Repulsion
 from ..kernels.table import RadialTable
+from .mirrors import Key, Table, check_own_mirror, check_twins
 
-Key = tuple[Hashable, Hashable, str]
 Bases = Mapping[Hashable, tuple[int, ...]]
 
 _MIRRORED = {kind: kind[::-1].translate(str.maketrans("ab", "ba")) for kind in KINDS}  # when the atoms change places
 _ROUNDING = 2.3e-16  # the kernels count this much past a table's last row as on it
-_AGREEMENT = 1e-4  # of two tables for the same integrals, relative to the largest
-_PROBES = 16
+_PAST_THE_ROWS = 9  # distances at which a tail or a series is checked
 
 
 def interactions_of(
@@ -35,12 +34,19 @@ def interactions_of(
     given = {}
     for key, table in tables.items():
         a, b, kind = _checked_key(key, bases)
-        given[key] = _interaction(key, table, kernel(bases[a], bases[b], kind))
-    served = {(b, a, _MIRRORED[kind]): each._replace(is_reversed=True) for (a, b, kind), each in given.items()}
-    for key in given:
-        if key in served and key != (twin := (key[1], key[0], _MIRRORED[key[2]])):
-            _check_agreement(key, given[key], twin, given[twin])
-    served |= given
+        given[key] = _checked_table(key, table, kernel(bases[a], bases[b], kind))
+    served: dict[Key, Interaction] = {}
+    for key, table in given.items():
+        twin = key[1], key[0], _MIRRORED[key[2]]
+        if twin == key:
+            check_own_mirror(table)
+        elif key in served:
+            check_twins(given[twin], table)
+            # One table serves both orders, so that no result depends on the order of the atoms.
+            if _extent(table) <= _extent(given[twin]):
+                continue
+        served[twin] = table.interaction._replace(is_reversed=True)
+        served[key] = table.interaction
 
     kinds = [kind for kind in KINDS if any(key[2] == kind for key in served)]
     couples = dict.fromkeys(key[:2] for key in (*given, *served))
@@ -51,6 +57,11 @@ def interactions_of(
                 f"expected the same kinds for each two species: {', '.join(kinds)}"
             )
     return {(a, b): [served[a, b, kind] for kind in kinds] for a, b in couples}
+
+
+def _extent(table: Table) -> tuple[float, float]:
+    """Larger for a table that goes further, or else starts earlier."""
+    return table.interaction.longest, -table.distances[0]
 
 
 def _checked_key(key: object, bases: Bases) -> Key:
@@ -66,7 +77,7 @@ def _checked_key(key: object, bases: Bases) -> Key:
     return key
 
 
-def _interaction(key: Key, table: object, kernel: Repulsion) -> Interaction:
+def _checked_table(key: Key, table: object, kernel: Repulsion) -> Table:
     is_long_ranged = kernel.kind == "aabb"
     if isinstance(table, RadialTable):
         if table._curves.count != len(kernel.labels):
@@ -74,9 +85,11 @@ def _interaction(key: Key, table: object, kernel: Repulsion) -> Interaction:
                 f"the table for {key} has {table._curves.count} integrals; "
                 f"expected {len(kernel.labels)}, one for each label of {kernel}"
             )
+        rows = table.start + table.step * np.arange(len(table.values))
         if is_long_ranged:
-            return Interaction(kernel, table._curves, False, inf, table._curves.stop * (1 + _ROUNDING))
-        return Interaction(kernel, table._curves, False, table.cutoff + table.step)
+            return Table(key, Interaction(kernel, table._curves, False, inf, rows[-1] * (1 + _ROUNDING)), rows)
+        distances = np.append(rows, np.linspace(rows[-1], table.cutoff, _PAST_THE_ROWS))
+        return Table(key, Interaction(kernel, table._curves, False, table.cutoff + table.step), distances)
 
     from ..integrals.table import RepulsionTable  # which loads SciPy
 
@@ -86,20 +99,7 @@ def _interaction(key: Key, table: object, kernel: Repulsion) -> Interaction:
     if (shells, table.kind) != (kernel.shells, kernel.kind):
         found, wanted = (" and ".join("".join(shell_names(ls)) for ls in each) for each in (shells, kernel.shells))
         raise ValueError(f"the table for {key} holds {table.kind} of {found}; expected {kernel.kind} of {wanted}")
-    return Interaction(kernel, table._integrals.curves, False, inf if is_long_ranged else table.stop)
-
-
-def _check_agreement(key: Key, table: Interaction, twin_key: Key, twin: Interaction) -> None:
-    """Each serves one order of the atoms, so a difference would make results depend on that order."""
-    start = max(each.curves.pointer.grid.start for each in (table, twin))
-    distances = np.linspace(start, min(table.curves.stop, twin.curves.stop), _PROBES + 2)[1:-1]
-    misfits, largest = np.zeros(_PROBES), 0.0
-    for probe, distance in enumerate(distances):
-        tensor = table.kernel.blocks((0, 0, distance), table.curves)
-        misfits[probe] = abs(tensor - twin.kernel.blocks((0, 0, -distance), twin.curves).T).max()
-        largest = max(largest, abs(tensor).max())
-    if misfits.max() > _AGREEMENT * largest:
-        raise ValueError(
-            f"the tables for {key} and {twin_key} stand for the same integrals, but differ by {misfits.max():.2g} "
-            f"at the distance {distances[misfits.argmax()]:g}; give only one of them"
-        )
+    integrals = table._integrals
+    interaction = Interaction(kernel, integrals.curves, False, inf if is_long_ranged else table.stop)
+    distances = np.append(integrals.distances, np.linspace(table.stop, 2 * table.stop, _PAST_THE_ROWS))
+    return Table(key, interaction, distances, is_own_mirror=table.shells[0] == table.shells[1])

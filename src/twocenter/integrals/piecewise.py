@@ -32,6 +32,11 @@ class Piecewise:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._segments, self._series)
 
+    @property
+    def distances(self) -> Floats:
+        """Those of all rows."""
+        return np.concatenate([each.start + each.step * np.arange(len(each.values)) for each in self._segments])
+
     def resample(self, step: float, stop: float) -> tuple[Segment, float, float]:
         """One even grid from 0 to `stop` or just past it, its largest error of interpolation, and where that is."""
         check_even_grid(step, stop, self.count)
@@ -39,8 +44,7 @@ class Piecewise:
         grid = Segment(0.0, step, self.curves(step * rows))
         even = RadialTable(grid.values, step, start=0.0)
         # Between its own rows, near its two ends, where the error peaks off center, and at our rows.
-        ours = [each.start + each.step * np.arange(len(each.values)) for each in self._segments]
-        distances = np.concatenate([step * np.append(rows + 0.5, [0.3, rows[-1] - 0.3]), *ours])
+        distances = np.concatenate([step * np.append(rows + 0.5, [0.3, rows[-1] - 0.3]), self.distances])
         distances = distances[distances < grid.stop]
         parts = np.array_split(distances, -(-len(distances) * self.count // _CHUNK))
         errors = np.concatenate(
