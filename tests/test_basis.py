@@ -152,6 +152,74 @@ def test_each_table_is_computed_once_by_the_executor_and_pickles(rng):
     assert_allclose(pickle.loads(pickle.dumps(basis.build(atoms))).overlap().toarray(), first[0], atol=1e-14)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("with_gradient", [False, True])
+def test_a_trajectory_comes_to_use_tables(with_gradient):
+    shells, heard = {"O": SHELLS["O"][:2], "H": SHELLS["H"][:1]}, []
+    basis, density = tc.Basis(shells, progress=lambda *counts: heard.append(counts)), np.eye(6) + 0.1
+
+    def step(basis, seed):
+        atoms = molecule("H2O")
+        atoms.rattle(0.05, seed=seed)
+        system = basis.build(atoms)
+        found = [system.overlap().toarray(), system.kinetic().toarray(), system.fock(density)]
+        return [*found, system.fock_gradient(density, density)] if with_gradient else found
+
+    for seed in range(16):
+        step(basis, seed)
+    assert heard
+    heard.clear()
+    for found, expected in zip(step(basis, 16), step(tc.Basis(shells), 16), strict=True):
+        assert_allclose(found, expected, rtol=0, atol=1e-7)
+    assert not heard
+
+
+def test_iterating_on_one_structure_makes_no_table():
+    basis = tc.Basis({"H": SHELLS["H"]})
+    system = basis.build(molecule("H2"))
+    for _ in range(40):
+        system.overlap(), system.fock(np.eye(4)), system.fock_gradient(np.eye(4), np.eye(4))
+    assert not basis._store.tables
+
+
+def test_a_trajectory_goes_on_without_a_table_that_would_be_too_large(monkeypatch):
+    monkeypatch.setattr("twocenter.integrals.table._MAX_ELEMENTS", 8)
+    basis, atoms = tc.Basis({"H": SHELLS["H"]}), molecule("H2")
+    for _ in range(20):
+        found = basis.build(atoms).fock(np.eye(4))
+    assert_allclose(found, expected_fock(atoms, np.eye(4), 1, -0.5), rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("digits", [None, 6])
+def test_numeric_shells_with_long_tails_store_only_what_matters(digits):
+    """On a line, the number of elements grows as the cutoff does. The overlap of two 1s shells has a closed form."""
+    r, x = np.linspace(0, 30, 601), 1.5 * 0.5 * np.arange(120)
+    values = tc.Shell.slater(1, 0, 1.5)(r)
+    if digits:
+        values = [float(f"{value:.{digits}g}") for value in values]
+    system = tc.Basis({"H": [tc.Shell.numeric(0, r, values)]}, tolerance=1e-6).build(
+        Atoms("H120", np.outer(x / 1.5, [0, 0, Bohr]))
+    )
+    row, expected = system.overlap()[[0]], np.exp(-x) * (1 + x + x * x / 3)
+    assert_allclose(row.toarray()[0], expected, rtol=0, atol=2e-6)
+    assert np.sum(expected > 1e-6) <= row.nnz <= 1.25 * np.sum(expected > 1e-6)
+
+
+def test_pyscfs_order_for_a_pople_basis_needs_the_shells_sorted_by_l():
+    s1, s2, s3, p1, p2 = shells_of(gto.load("6-31g", "C"))
+    as_in_a_file, atoms = [s1, s2, p1, s3, p2], Atoms("C2", [(0, 0, 0), (0.5, 0.7, 0.9)])
+    expected = gto.M(atom=[("C", each) for each in atoms.positions / Bohr], basis="6-31g", unit="bohr").intor(
+        "int1e_ovlp"
+    )
+    kept, by_l = (
+        tc.Basis({"C": shells}, "pyscf").build(atoms).overlap().toarray()
+        for shells in (as_in_a_file, sorted(as_in_a_file, key=lambda shell: shell.l))
+    )
+    assert_allclose(by_l, expected, rtol=0, atol=1e-9)
+    order = np.add.outer([0, 9], [0, 1, 3, 4, 5, 2, 6, 7, 8]).ravel()
+    assert_allclose(kept, expected[order][:, order], rtol=0, atol=1e-9)
+
+
 @pytest.mark.needs("shared")
 def test_the_overlap_matrix_of_abacus(shared):
     folder = shared / "data" / "orbitals" / "abacus"
@@ -181,9 +249,10 @@ def test_bad_input():
         (ValueError, "atom 0 is N, which the basis lacks", lambda: basis.build(molecule("NH3"))),
         (ValueError, r"atoms 0 \(H\) and 1 \(H\) overlap", lambda: basis.build(Atoms("H2"))),
         (ValueError, "there are 4 orbitals", lambda: system.fock(np.eye(3))),
-        (ValueError, r"nan in the right density at \[0, 0\]", lambda: system.fock_gradient(eye, eye * np.nan)),
+        (ValueError, r"nan in right density at \[0, 0\]", lambda: system.fock_gradient(eye, eye * np.nan)),
         (ValueError, "unknown kind 'aaaa'", lambda: system.fock(eye, kinds=["aaaa"])),
-        (TypeError, "complex", lambda: system.fock(1j * eye)),
+        (TypeError, "got complex density;", lambda: system.fock(1j * eye)),
+        (TypeError, "got complex left density;", lambda: system.fock_gradient(1j * eye, eye)),
     ]:
         with pytest.raises(error, match=message):
             call()

@@ -30,11 +30,14 @@ class PairIntegrals:
         if self._mirror:
             places, signs = reversed_bond(*(self._store.atoms[name].ls for name in self._key[:2]))
             return (self._mirror(distances, False)[0][:, places] * signs,)
-        if self.lengths is None or (self._key in self._store.tables and "_at_lengths" not in vars(self)):
+        if self._at_lengths is None:
             return (self._store.table(self._key).curves(distances / Bohr, threads=1),)
+        assert self.lengths is not None
         return (self._at_lengths[np.searchsorted((self.lengths[1:] + self.lengths[:-1]) / 2, distances)],)
 
     @cached_property
-    def _at_lengths(self) -> Floats:
-        assert self.lengths is not None
+    def _at_lengths(self) -> Floats | None:
+        """The integrals (lengths, nint), or None if a table serves instead."""
+        if self.lengths is None or self._store.tabulate_if_due([self._key]):
+            return None
         return self._store.at(self._key, self.lengths / Bohr)

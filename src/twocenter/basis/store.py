@@ -1,8 +1,10 @@
 """A basis's integrals between two species, in atomic units: computed at given distances, or tabulated once."""
 
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,7 +14,7 @@ from ..integrals.convergence import PairIntegrator, integrate_at, warn_if_short
 from ..integrals.one_electron import Kinetic, Overlap
 from ..integrals.piecewise import Piecewise
 from ..integrals.quadrature import Floats
-from ..integrals.sampling import sample
+from ..integrals.sampling import TableSizeError, sample
 from ..integrals.table import RepulsionTable
 from ..integrals.two_electron import repulsion_integrator
 from ..parallel import Progress
@@ -21,6 +23,7 @@ Key = tuple[str, str, str]  # two species, and "overlap", "kinetic" or a kind of
 Result = TypeVar("Result")
 
 FEW_DISTANCES = 150  # a table takes 200 to 600
+_CALL_COST = 10  # in distances: what it takes to prepare a call
 _ONE_ELECTRON = {"overlap": Overlap, "kinetic": Kinetic}
 _SCANNED = 96  # distances, in the search for where two atoms part
 
@@ -57,8 +60,34 @@ class Store:
         is_noisy = key[2] == "kinetic" and not all(self.atoms[name].is_analytic for name in key[:2])
         return self.tolerance * (100 if is_noisy else 1)
 
+    @property
+    def _spent(self) -> Counter[Key]:
+        """The work, in distances, that each key's integrals have taken so far for want of a table."""
+        return self.once(("spent",), Counter)
+
+    def tabulate_if_due(self, keys: Collection[Key]) -> bool:
+        """Make the keys' tables once doing without has cost about as much as they do. Returns whether all exist.
+
+        So one structure never pays for tables that it does not need, and a trajectory soon has them.
+        """
+        missing = [key for key in keys if key not in self.tables]
+        if sum(self._spent[key] for key in missing) <= FEW_DISTANCES * len(missing):
+            return not missing
+        return all(self.once(("has table", key), partial(self._try_table, key)) for key in missing)
+
+    def _try_table(self, key: Key) -> bool:
+        try:
+            self.table(key)
+        except TableSizeError:  # integrals at given distances have wider limits
+            return False
+        return True
+
     def at(self, key: Key, distances: Floats) -> Floats:
+        """The integrals (..., nint) at the distances, computed without a table."""
         integrator = self.integrator(key)
+        if not distances.size:
+            return np.empty((*distances.shape, integrator.count))
+        self._spent[key] += distances.size + _CALL_COST
         return integrate_at(
             integrator, distances, integrator.count, self._tolerance(key) / 10, self.executor, self.progress
         )
@@ -80,17 +109,21 @@ class Store:
 
     def cutoff(self, a: str, b: str) -> float:
         """Past this distance, the overlap and the kinetic energy are far below the tolerance."""
+        if b < a:
+            return self.cutoff(b, a)
+        return self.once((a, b), lambda: max(self._reach((a, b, what)) for what in _ONE_ELECTRON))
 
-        def search() -> float:
-            integrators = [self.integrator((a, b, what)) for what in _ONE_ELECTRON]
-            distances = np.linspace(0, integrators[0].apart, _SCANNED)
-            if not any(self.atoms[name].is_analytic for name in (a, b)):
-                return float(distances[-1])
-            # A bound serves, so no distance is left to quadrature.
-            found = (each.at_once(distances, self.tolerance / 100) for each in integrators)
-            sizes = np.max([abs(values).max(axis=1) + errors for values, errors in found], axis=0)
-            return float(
-                distances[min(np.flatnonzero(~(sizes < self.tolerance / 10)).max(initial=0) + 1, _SCANNED - 1)]
-            )
-
-        return self.cutoff(b, a) if b < a else self.once((a, b), search)
+    def _reach(self, key: Key) -> float:
+        """The scanned distance that follows the last one at which an integral matters."""
+        integrator, negligible = self.integrator(key), self._tolerance(key) / 10
+        distances = np.linspace(0, integrator.apart, _SCANNED)
+        values, errors = integrator.at_once(distances, negligible / 10)
+        for index in reversed(range(_SCANNED - 1)):
+            if errors[index] <= negligible / 10:
+                size = abs(values[index]).max() + errors[index]
+            else:
+                # The coarsest grids give the first digits, however small the integrals are.
+                size = abs(integrator(distances[index], np.inf).values).max()
+            if size >= negligible:
+                break
+        return float(distances[index + 1])

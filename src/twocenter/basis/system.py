@@ -57,7 +57,7 @@ class BasisSystem:
 
         The sums take all one-center integrals, and the two-center ones of the given kinds.
         """
-        molecule, (matrix,) = self._molecule(), self._densities({"the density": density})
+        molecule, (matrix,) = self._molecule(), self._densities({"density": density})
         return _finite(molecule.matrix(matrix, *_factors(coulomb, exchange), parse_kinds(kinds)))
 
     def fock_gradient(
@@ -71,7 +71,7 @@ class BasisSystem:
         """The derivative (..., atoms, 3) of sum(left * fock(right)) by the positions, in hartree per bohr."""
         molecule, (first, second) = (
             self._molecule(),
-            self._densities({"the left density": left, "the right density": right}),
+            self._densities({"left density": left, "right density": right}),
         )
         return _finite(molecule.gradient(first, second, *_factors(coulomb, exchange), parse_kinds(kinds)))
 

@@ -46,10 +46,10 @@ class TwoElectron:
         self._store, self._convention, self._threads = store, convention, threads
         self._species, self._positions, self._offsets = list(species), positions, offsets
         self._members = {name: np.flatnonzero(np.equal(species, name)) for name in sorted(set(species))}
-        self._integrals: dict[tuple[Key, float], Floats] = {}
+        self._integrals: dict[tuple[Key, int | tuple[int, ...]], Floats] = {}
 
     def matrix(self, density: Floats, coulomb: float, exchange: float, kinds: Sequence[str]) -> Floats:
-        builder, direct = self._routes(kinds, 1)
+        builder, direct = self._routes(kinds, with_slopes=False)
         if builder:
             fock = builder.matrix(self._species, self._positions, density, coulomb, exchange, threads=self._threads)
         else:
@@ -66,7 +66,7 @@ class TwoElectron:
         return fock
 
     def gradient(self, left: Floats, right: Floats, coulomb: float, exchange: float, kinds: Sequence[str]) -> Floats:
-        builder, direct = self._routes(kinds, 1 + len(_STENCIL))
+        builder, direct = self._routes(kinds, with_slopes=True)
         if builder:
             total = builder.gradient(
                 self._species, self._positions, left, right, coulomb, exchange, threads=self._threads
@@ -75,7 +75,7 @@ class TwoElectron:
             total = np.zeros((*np.broadcast_shapes(left.shape[:-2], right.shape[:-2]), *self._positions.shape))
         for key, pairs, kernel in direct:
             own = _blocks(pairs.orbitals)
-            slopes = sum(weight / _STEP * self._at(key, pairs, steps * _STEP) for steps, weight in _STENCIL.items())
+            slopes = np.tensordot(list(_STENCIL.values()), self._at(key, pairs, tuple(_STENCIL)), 1) / _STEP
             leading = pairs.vectors, left[own], right[own], coulomb, exchange
             by_vector = kernel._fock._run("fock_gradient", leading, (self._at(key, pairs), slopes), None, None)
             for atoms, sign in zip(pairs.atoms, (-1, 1), strict=True):
@@ -83,16 +83,20 @@ class TwoElectron:
         return total
 
     def _routes(
-        self, kinds: Sequence[str], cost: int
+        self, kinds: Sequence[str], with_slopes: bool
     ) -> tuple[FockBuilder | None, list[tuple[Key, _Pairs, Repulsion]]]:
         """A builder for the kinds that have or deserve tables, and the pairs of the others."""
+        steps, cost = (tuple(_STENCIL), 1 + len(_STENCIL)) if with_slopes else (0, 1)
         tabled, direct = [], []
         for group in (("aabb",), ("aaab", "abbb"), ("abab",)):
             keys = [(a, b, kind) for (a, b), kind in product(self._couples, group) if kind in kinds]
-            missing = [key for key in keys if key not in self._store.tables and not _is_implied(key)]
+            needed = [key for key in keys if not _is_implied(key)]
+            missing = [key for key in needed if key not in self._store.tables]
             wanted = sum(len(self._pairs[key[:2]].distances) for key in keys) * cost if self._pairs else np.inf
-            if wanted > FEW_DISTANCES * len(missing):
-                tabled += [key for key in keys if not _is_implied(key)]
+            # Integrals that this structure has already cost nothing more, so an iteration never waits for a table.
+            is_new = any((key, steps) not in self._integrals for key in keys)
+            if wanted > FEW_DISTANCES * len(missing) or (is_new and self._store.tabulate_if_due(needed)):
+                tabled += needed
             else:
                 direct += [(key, self._pairs[key[:2]], self._kernel(*key)) for key in keys]
 
@@ -126,10 +130,12 @@ class TwoElectron:
     def _kernel(self, a: str, b: str, kind: str) -> Repulsion:
         return _kernel(self._store.atoms[a].ls, self._store.atoms[b].ls, kind, self._convention)
 
-    def _at(self, key: Key, pairs: _Pairs, shift: float = 0.0) -> Floats:
-        if (key, shift) not in self._integrals:
-            self._integrals[key, shift] = self._store.at(key, pairs.distances + shift)[pairs.places]
-        return self._integrals[key, shift]
+    def _at(self, key: Key, pairs: _Pairs, steps: int | tuple[int, ...] = 0) -> Floats:
+        """The integrals (..., pairs, nint) at the pairs' distances, shifted by each of the stencil's `steps`."""
+        if (key, steps) not in self._integrals:
+            distances = np.add.outer(_STEP * np.array(steps), pairs.distances)
+            self._integrals[key, steps] = self._store.at(key, distances)[..., pairs.places, :]
+        return self._integrals[key, steps]
 
     def _one_center(self, name: str) -> Any:
         def compute() -> Floats:

@@ -19,6 +19,10 @@ _MAX_HALVINGS = 10
 _GAIN_OF_HALVING = 4
 
 
+class TableSizeError(ValueError):
+    """A table would be past a limit of its size."""
+
+
 class Sampled(NamedTuple):
     segments: list[Segment]
     error: float
@@ -97,7 +101,7 @@ def _first_panels(integrator: PairIntegrator) -> list[_Panel]:
 
 def _check_values(distances: int, count: int) -> None:
     if distances * count > MAX_VALUES:
-        raise ValueError(
+        raise TableSizeError(
             f"a table of {distances} distances and {count} integrals is past the limit of {MAX_VALUES} values; "
             "use fewer shells or a looser tolerance"
         )

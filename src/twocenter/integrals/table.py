@@ -19,7 +19,7 @@ from .atom import Atom
 from .convergence import warn_if_short
 from .piecewise import COARSEST_STEP, Piecewise, check_even_grid
 from .quadrature import Floats
-from .sampling import check_first_grid, sample
+from .sampling import TableSizeError, check_first_grid, sample
 from .shell import Shell, from_record, to_record
 from .two_electron import repulsion_integrator, tensor_size
 
@@ -220,7 +220,9 @@ def check_limits(
 
 def _check_size(a: Atom, b: Atom, kind: str) -> None:
     if (size := tensor_size(a, b, kind)) > _MAX_ELEMENTS:
-        raise ValueError(f"a tensor of {size} elements is past a table's limit of {_MAX_ELEMENTS}; use fewer shells")
+        raise TableSizeError(
+            f"a tensor of {size} elements is past a table's limit of {_MAX_ELEMENTS}; use fewer shells"
+        )
 
 
 def _atom(records: list[dict[str, Any]], name: str) -> Atom:
