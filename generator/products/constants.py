@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from ..backends.templates import render
 from ..derive.angular_momentum import angular_momentum
+from ..derive.bond_integrals import axial_gaunt, monomials
 from ..derive.harmonics import cubic_f
 from ..derive.repulsion import repulsion_factors
 from ..ir.lowering import nearest_double
+from ..layouts.bond_frame import LMAX as REPULSION_LMAX
 from ..layouts.forms import FORM_TERM, STAGES
 
 
@@ -22,7 +24,7 @@ class _Table(NamedTuple):
 
 
 def constants_sources(lmax: int, forms: Mapping[tuple[str, int], NDArray[Any]]) -> dict[str, str]:
-    tables = [*_repulsion_tables(), *_angular_tables(lmax), *_form_tables(forms)]
+    tables = [*_repulsion_tables(), *_angular_tables(lmax), *_integral_tables(lmax), *_form_tables(forms)]
     return {name: render(f"extension/{name}", tables=tables) for name in ("derived.h", "derived.c")}
 
 
@@ -42,6 +44,16 @@ def _angular_tables(lmax: int) -> list[_Table]:
     return [
         _Table("double", "cubic_f", "The cubic harmonics of f in the standard ones.", cubic),
         _Table("double", "angular_momentum", "Lx, Ly and Lz over i, for each l.", list(map(nearest_double, momenta))),
+    ]
+
+
+def _integral_tables(lmax: int) -> list[_Table]:
+    pairs = [(la, lb) for la in range(lmax + 1) for lb in range(la, 2 * lmax - la + 1)]
+    gaunts = [nearest_double(value) for pair in pairs for value in axial_gaunt(*pair)]
+    coefficients = [nearest_double(value) for l in range(REPULSION_LMAX + 1) for value in monomials(l)]
+    return [
+        _Table("double", "axial_gaunt", "See derive/bond_integrals.py; for la <= lb <= 2 lmax - la, by la.", gaunts),
+        _Table("double", "monomials", "Likewise; for each l that repulsion integrals take.", coefficients),
     ]
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc
 
-from ..kernels.angular import harmonics
+from ..kernels.constants import monomials
 from .atom import Integers
 from .quadrature import Floats
 from .radial import Gaussian
@@ -21,18 +21,6 @@ from .radial import Gaussian
 _MOST_HERMITES = 6000  # of all products; past that, Neumann's expansion is quicker
 _CHUNK = 2**18
 _ROUNDING = 4 * np.finfo(float).eps
-
-
-@cache
-def _monomials(l: int) -> Floats:
-    """The solid harmonics' coefficients of x^i y^j z^k, as (m, i, j, k), fitted to the kernels' values."""
-    powers = np.array([each for each in product(range(l + 1), repeat=3) if sum(each) == l])
-    points = np.array([each for each in product(range(-2, 3), repeat=3) if any(each)], float)
-    points /= np.linalg.norm(points, axis=1, keepdims=True)
-    fitted = np.linalg.lstsq((points[:, None] ** powers).prod(axis=2), harmonics(l, points)[:, l * l :])[0]
-    coefficients = np.zeros((2 * l + 1, l + 1, l + 1, l + 1))
-    coefficients[:, *powers.T] = np.where(abs(fitted) > 1e-9, fitted, 0).T
-    return coefficients
 
 
 def _pairings(n: int) -> int:
@@ -48,7 +36,7 @@ def _across(la: int, lb: int) -> Floats:
         [[_pairings(n - t) * factorial(n) / factorial(t) / factorial(abs(n - t)) for t in top] for n in top]
     )
     summed = hermites[np.add.outer(np.arange(la + 1), np.arange(lb + 1))]
-    table = np.einsum("aijk,bpqr,ipt,jqu->abtukr", _monomials(la), _monomials(lb), summed, summed, optimize=True)
+    table = np.einsum("aijk,bpqr,ipt,jqu->abtukr", monomials(la), monomials(lb), summed, summed, optimize=True)
     return np.where(abs(table) > 1e-9, table, 0).reshape(-1, *table.shape[2:])
 
 

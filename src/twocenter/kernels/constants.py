@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..generator.layouts import bond_frame
 from ..generator.layouts.forms import FORM_TERM, STAGES
 from .arrays import Array
-from .native import check_limit, ffi, lib
+from .native import LMAX, check_limit, ffi, lib
 
 
 def _array(table: Any, dtype: type = np.float64) -> NDArray[Any]:
@@ -29,6 +29,25 @@ def angular_momentum(l: int) -> NDArray[np.complex128]:
     check_limit(l)
     start, size = sum(3 * (2 * lower + 1) ** 2 for lower in range(l)), 2 * l + 1
     return 1j * _array(lib.twoc_angular_momentum)[start : start + 3 * size * size].reshape(3, size, size)
+
+
+@cache
+def axial_gaunt() -> Array:
+    """gaunt(la, m, lb, m, L, 0) times Y_L0 on the z axis, as (la, lb, m, L), for m >= 0 and la + lb <= 2 LMAX."""
+    top, rest = 2 * LMAX, _array(lib.twoc_axial_gaunt)
+    table = np.zeros((top + 1, top + 1, LMAX + 1, top + 1))
+    for la in range(LMAX + 1):
+        for lb in range(la, top - la + 1):
+            matrix, rest = np.split(rest, [(la + 1) ** 2])
+            table[[la, lb], [lb, la], : la + 1, lb - la : lb + la + 1 : 2] = matrix.reshape(la + 1, la + 1)
+    table.flags.writeable = False
+    return table
+
+
+def monomials(l: int) -> Array:
+    """The coefficients of x^i y^j z^k in r^l Y_lm, as (m, i, j, k), for an l that repulsion integrals take."""
+    sizes = [(2 * each + 1) * (each + 1) ** 3 for each in range(l + 1)]
+    return _array(lib.twoc_monomials)[sum(sizes[:-1]) : sum(sizes)].reshape(2 * l + 1, l + 1, l + 1, l + 1)
 
 
 @cache
