@@ -1,5 +1,7 @@
 """The quick routes against quadrature, which shares no step with them; and the honesty of their errors."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -35,46 +37,71 @@ def integrator(a, b, work):
     return {"overlap": Overlap, "kinetic": Kinetic}[work](a, b) if len(work) > 4 else RepulsionIntegrator(a, b, work)
 
 
-def check(integrals, distances, tolerances):
-    """Returns the share of the distances that the quick route settles."""
-    exact = [integrals(distance, 1e-11) for distance in distances]
-    for tolerance in tolerances:
-        values, errors = integrals.at_once(distances, tolerance)
-        for found, error, (expected, own_error) in zip(values, errors, exact, strict=True):
-            assert error > tolerance or abs(found - expected).max() <= error + own_error + 1e-13
-    return np.mean(errors <= tolerance)
+def check(integrals, distances, tolerance, settled):
+    """The quick route must settle so many of the longest distances, and be right wherever it claims to be."""
+    values, errors = integrals.at_once(distances, tolerance)
+    assert settled == 0 or errors[-settled:].max() <= tolerance
+    for distance, found, error in zip(distances, values, errors, strict=True):
+        if error <= tolerance:
+            expected, own_error = by_quadrature(integrals, distance)
+            assert abs(found - expected).max() <= error + own_error + 1e-13
 
 
-@pytest.mark.parametrize("work", ["overlap", "kinetic", "aabb", "aaab", "abbb"])
-@pytest.mark.parametrize(
-    "atoms",
-    [("numeric", "numeric"), ("Slater", "Slater"), ("Gaussian", "diffuse"), ("numeric", "Slater")],
-    ids="-".join,
-)
+@cache
+def by_quadrature(integrals, distance):
+    return integrals(distance, 1e-11)
+
+
+WORKS, TOLERANCES = ["overlap", "kinetic", "aabb", "aaab", "abbb"], [1e-9, 1e-6, 1e-3]
+# For each work and each tolerance: how many of the six distances are settled. Cusps and kinks cost the shortest.
+SETTLED = {
+    ("numeric", "numeric"): [(6, 6, 6), (0, 3, 6), (6, 6, 6), (6, 6, 6), (6, 6, 6)],
+    ("Slater", "Slater"): [(4, 6, 6), (4, 4, 5), (3, 3, 6), (2, 2, 2), (2, 2, 2)],
+    ("Gaussian", "diffuse"): [(6, 6, 6), (6, 6, 6), (2, 6, 6), (2, 2, 6), (2, 4, 6)],
+    ("numeric", "Slater"): [(4, 6, 6), (0, 2, 6), (4, 6, 6), (5, 6, 6), (0, 3, 6)],
+}
+
+
+@pytest.mark.parametrize("work", WORKS)
+@pytest.mark.parametrize("atoms", SETTLED, ids="-".join)
 def test_each_error_bounds_the_difference_from_quadrature(atoms, work):
-    assert check(integrator(*map(ATOMS.get, atoms), work), DISTANCES, [1e-9, 1e-6, 1e-3]) >= 1 / 3
+    integrals = integrator(*map(ATOMS.get, atoms), work)
+    for tolerance, settled in zip(TOLERANCES, SETTLED[atoms][WORKS.index(work)], strict=True):
+        check(integrals, DISTANCES, tolerance, settled)
 
 
 @pytest.mark.parametrize(
     "atoms", [("Gaussian", "Gaussian"), ("Gaussian", "diffuse"), ("diffuse", "diffuse")], ids="-".join
 )
 def test_the_closed_form_of_exchange(atoms):
-    assert check(integrator(*map(ATOMS.get, atoms), "abab"), DISTANCES[::2], [1e-10]) == 1
+    check(integrator(*map(ATOMS.get, atoms), "abab"), DISTANCES[::2], 1e-10, settled=3)
 
 
 exponents = st.floats(-1, 3).map(lambda power: 10**power)
-shells = st.builds(Shell.gaussian, st.integers(0, 3), exponents) | st.builds(
+gaussians = st.builds(Shell.gaussian, st.integers(0, 3), exponents)
+slaters = st.builds(
     lambda l, more, zeta: Shell.slater(l + more, l, zeta**0.5), st.integers(0, 2), st.integers(1, 3), exponents
 )
 
 
-@settings(max_examples=30)
-@given(shells, shells, st.floats(0, 6), st.sampled_from(["overlap", "kinetic", "aabb", "aaab", "abab"]))
-def test_errors_are_honest_for_any_two_shells(a, b, distance, work):
-    integrals = integrator([a], [b], work)
-    (found,), (error,) = integrals.at_once(np.array([distance]), 1e-7)
-    expected = integrals(distance, 1e-11)
-    assert error > 1e-7 or abs(found - expected.values).max() <= error + expected.error + 1e-12
+@pytest.mark.parametrize("work", ["overlap", "kinetic", "aabb", "aaab", "abab"])
+def test_errors_are_honest_for_any_two_shells(work):
+    settled = []
+    drawn = gaussians if work == "abab" else gaussians | slaters  # only Gaussians have a quick route to abab
+
+    @settings(max_examples=10)
+    @given(drawn, drawn, st.floats(0.01, 1))
+    def check_one(a, b, share):
+        integrals = integrator([a], [b], work)
+        distance = share * min(6, integrals.apart / 2)  # past `apart`, no route is needed
+        (found,), (error,) = integrals.at_once(np.array([distance]), 1e-7)
+        settled.append(error <= 1e-7)
+        if settled[-1]:
+            expected = integrals(distance, 1e-11)
+            assert abs(found - expected.values).max() <= error + expected.error + 1e-12
+
+    check_one()
+    assert np.mean(settled) >= 0.5
 
 
 @pytest.mark.parametrize("form", ["numeric", "Slater"])
@@ -91,7 +118,8 @@ def test_exchange_between_like_atoms_takes_half_the_grid_for_the_same_result(for
 def test_a_looser_tolerance_takes_fewer_terms():
     levels = []
     for tolerance in (1e-4, 1e-9):
-        (overlap := integrator(ATOMS["numeric"], ATOMS["numeric"], "overlap")).at_once(DISTANCES, tolerance)
+        overlap = integrator(ATOMS["numeric"], ATOMS["numeric"], "overlap")
+        assert overlap.at_once(DISTANCES, tolerance)[1].max() <= tolerance
         levels.append(len(overlap._quick_route._levels))
     assert levels[0] < levels[1] - 1
 
