@@ -1,4 +1,4 @@
-"""The integrals from orbitals, against the released commit and PySCF; and J and K of a molecule, against `einsum`."""
+"""The integrals from orbitals, against the released commit and PySCF; and the matrices of a `Basis`."""
 
 import importlib.util
 import time
@@ -104,7 +104,49 @@ def molecule(released: Any, count: int = 500) -> None:
     print(f"{1e3 * ours:.0f} ms, against {1e3 * theirs:.0f}: {theirs / ours:.1f} times as fast")
 
 
+def potentials() -> None:
+    heading("potential of spd shells at 128 distances, with all preparation, against overlap")
+    functions = {"soft": lambda r: -4 / np.sqrt(1 + r * r), "screened": lambda r: -4 * np.exp(-r) / r}
+    functions["step"] = lambda r: 1.0 * (r < 1.234)
+    scales = iter(1 + 1e-7 * np.arange(1, 100))
+
+    def best(function: Callable[..., Any], form: str, *arguments: Any) -> float:
+        fresh = (shells_of(twocenter, form, next(scales)) for _ in range(2))
+        return min(timed(partial(function, shells, shells, DISTANCES, *arguments))[0] for shells in fresh)
+
+    for form in ("numeric", "Slater", "Gaussian"):
+        overlap = best(twocenter.overlap, form)
+        for name, v in functions.items():
+            times = {pair: best(twocenter.potential, form, v, pair, "a") for pair in ("ab", "bb")}
+            cells = (f"{pair} {1e3 * each:5.0f} ms, {each / overlap:5.1f} times" for pair, each in times.items())
+            print(f"{form:9}{name:9}", ";  ".join(cells), flush=True)
+
+
+def trajectory(steps: int = 30) -> None:
+    from ase.build import molecule
+
+    heading("S, T, J and K along a trajectory of water in sp shells, against a step without tables")
+
+    def step(basis: twocenter.Basis, seed: int) -> None:
+        atoms = molecule("H2O")
+        atoms.rattle(0.03, seed=seed)
+        system = basis.build(atoms, threads=1)
+        system.overlap()
+        system.kinetic()
+        system.fock(np.eye(system.size))
+
+    for form in ("numeric", "Slater", "Gaussian"):
+        basis = twocenter.Basis({"O": shells_of(twocenter, form, 1.0)[:2], "H": shells_of(twocenter, form, 1.1)[:1]})
+        times = [timed(partial(step, basis, seed))[0] for seed in range(steps)]
+        early, late = np.median(times[1:6]), np.median(times[-5:])
+        print(
+            f"{form:9}{1e3 * late:5.1f} ms, against {1e3 * early:4.0f}: {early / late:5.1f} times as fast", flush=True
+        )
+
+
 def main() -> None:
+    potentials()
+    trajectory()
     if (released := load_released()) is None:
         print("\nSkipped the integrals against the released commit: it needs git.")
         return

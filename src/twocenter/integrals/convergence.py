@@ -19,6 +19,7 @@ from .shell import Shell
 
 _DISTANCES_IN_A_TASK = 4
 _LOOSE = 5e-10  # the least tolerance for which the coarsest grid is tried
+NUMERIC_TOLERANCE = 1e-9  # the default with samples
 ROUNDING = 32 * np.finfo(float).eps
 
 
@@ -35,7 +36,7 @@ class Estimate(NamedTuple):
     error: float
 
 
-def choose_tolerance(tolerance: float | None, a: Atom, b: Atom, for_numeric: float = 1e-9) -> float:
+def choose_tolerance(tolerance: float | None, a: Atom, b: Atom, for_numeric: float = NUMERIC_TOLERANCE) -> float:
     """The default is looser for numeric shells, where more digits would only follow the noise of the samples."""
     if tolerance is not None:
         return inputs.positive(tolerance, "tolerance")

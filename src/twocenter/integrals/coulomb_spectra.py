@@ -11,7 +11,8 @@ from .quadrature import Floats
 from .spectra import Spectra, mesh_of, of_orbitals, sampled
 
 
-def _densities(potentials: Potentials) -> Spectra:
+def densities(potentials: Potentials) -> Spectra:
+    """The transforms of the multipoles of an atom's products of two shells."""
     atom, (i, j) = potentials.first, potentials.shells
 
     def values(r: Floats) -> Floats:
@@ -34,10 +35,10 @@ def between_densities(a: Atom, b: Atom, indices: Integers) -> FourierIntegrals:
     )
     p, q = (left @ right.T).tocoo().coords
     products = Products(place_a[p], multipole_a[p], multipole_b[q], m_a[p], weight_a[p] * weight_b[q])
-    spectra = _densities(of_a)
+    spectra = densities(of_a)
     return FourierIntegrals(
         spectra,
-        spectra if a == b else _densities(of_b),
+        spectra if a == b else densities(of_b),
         Degrees(products, of_a.ls, of_b.ls, len(indices)),
         a.is_analytic and b.is_analytic,
         power=-2,

@@ -8,6 +8,7 @@ reach, so the trapezoid rule is exact, and the only error is that of ending the 
   narrow enough changes nothing, however sharp a cusp or a core is. Two widths give the error.
 """
 
+from collections.abc import Callable
 from itertools import count, pairwise
 from typing import NamedTuple
 
@@ -15,12 +16,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import erfc
 
-from ..kernels.angular import harmonics
 from ..kernels.bessel import bessel_table
+from ..kernels.constants import axial_gaunt
 from ..kernels.native import LMAX
 from .atom import Atom, Integers
 from .convergence import ROUNDING
-from .quadrature import Floats, gauss
+from .quadrature import Floats
 from .spectra import Spectra
 
 _FIRST_STEPS, _MOST_STEPS = 64, 2**14
@@ -34,18 +35,6 @@ _LARGEST_JUMP = 0.01
 def suits(a: Atom, b: Atom, degree: int) -> bool:
     """After a jump the transforms hardly decay, while quadrature ends its panels there and is exact."""
     return degree <= 2 * LMAX and max(a.jump, b.jump) <= _LARGEST_JUMP
-
-
-def _couplings(la: Integers, lb: Integers, m: Integers, degree: Integers) -> Floats:
-    """gaunt(la, m, lb, m, degree, 0) times Y_degree,0 on the axis. Gauss's rule is exact, and goes past the table."""
-    top = int(degree.max())
-    nodes, weights = gauss(top + 1)
-    z = np.append(2 * nodes - 1, 1)
-    values = harmonics(top, np.stack([np.sqrt((1 - z) * (1 + z)), 0 * z, z], axis=1)).T
-    triples = np.array([la * (la + 1) + abs(m), lb * (lb + 1) + abs(m), degree * (degree + 1)])
-    _, first, places = np.unique(len(values) ** np.arange(3) @ triples, return_index=True, return_inverse=True)
-    a, b, c = values[triples[:, first]]
-    return np.where(m, 2, 4) * np.pi * ((a * b * c)[:, :-1] @ weights * c[:, -1])[places]
 
 
 class Products(NamedTuple):
@@ -66,7 +55,7 @@ class Degrees:
         terms, step = np.nonzero(np.arange(np.minimum(la, lb).max() + 1) <= np.minimum(la, lb)[:, None])
         la, lb, m = la[terms], lb[terms], products.m[terms]
         degree = abs(la - lb) + 2 * step
-        factors = 8 * (-1.0) ** ((la - lb - degree) // 2) * _couplings(la, lb, m, degree)
+        factors = 8 * (-1.0) ** ((la - lb - degree) // 2) * axial_gaunt()[la, lb, abs(m), degree]
         shape = degree.max() + 1, len(ls_a), len(ls_b)
         keys = np.ravel_multi_index((degree, products.first[terms], products.second[terms]), shape)
         columns, places = np.unique(keys, return_inverse=True)
@@ -88,6 +77,7 @@ class FourierIntegrals:
     """`power` of k, times `factor`, stands between the two functions: 2 for the kinetic energy, -2 for 1 / r12.
 
     With a positive power, the spectra's norms include it. `error` is that of the functions themselves.
+    `least_k` gives for some distances the k that a gentle sum must reach, so that it blurs away no ripple.
     """
 
     def __init__(
@@ -99,9 +89,10 @@ class FourierIntegrals:
         power: int = 0,
         factor: float = 1,
         error: float = 0,
+        least_k: Callable[[Floats], Floats] = np.zeros_like,
     ) -> None:
         self._spectra, self._degrees, self._is_analytic = (a, b), degrees, is_analytic
-        self._power, self._factor, self._error = power, factor, error
+        self._power, self._factor, self._error, self._least_k = power, factor, error, least_k
         self._apart = a.reach + b.reach
         self._step = np.pi / self._apart
         self._levels: dict[int, _Level | None] = {}
@@ -111,6 +102,7 @@ class FourierIntegrals:
         values, errors = np.zeros((len(distances), self._degrees.assembly.shape[0])), np.full(len(distances), np.inf)
         # More digits cost little where the sums converge exponentially.
         aim, left = tolerance / (1000 if self._is_analytic else 1), np.flatnonzero(distances < self._apart)
+        least_phases = np.maximum(_RESOLVED, self._least_k(distances) * distances)
         for number in count():
             if not len(left) or tolerance <= self._error or (level := self._level(number)) is None:
                 break
@@ -119,7 +111,8 @@ class FourierIntegrals:
                 break
             goal = min(max(aim, 4 * floor), tolerance - floor)
             bounds = level.rest * _ENVELOPE / np.maximum(phases, _ENVELOPE)
-            abrupt, gentle = left[bounds <= goal], left[(bounds > goal) & (phases >= _RESOLVED) & self._is_analytic]
+            abrupt = left[bounds <= goal]
+            gentle = left[(bounds > goal) & (phases >= least_phases[left]) & self._is_analytic]
             if len(abrupt):
                 values[abrupt] = self._sums(level.terms, distances[abrupt], np.ones((1, 1)))[0]
                 errors[abrupt] = bounds[bounds <= goal] + floor
@@ -170,4 +163,6 @@ class FourierIntegrals:
         )
         sizes = abs(degrees.assembly)
         rest = self._factor * k[-1] ** min(self._power, 0) * (sizes @ (rest_a[degrees.first] * rest_b[degrees.second]))
+        if k[-1] >= min(a.band, b.band):
+            rest[:] = 0
         return _Level((of_a, of_b), terms, float(rest.max()), float(ROUNDING * (sizes @ abs(terms).sum(axis=1)).max()))

@@ -25,16 +25,16 @@ _PATCH_POINTS = 4096
 class View(NamedTuple):
     """Points of the half plane phi = 0, as one nucleus sees them."""
 
-    r: Floats
+    r: Floats  # a single column, if each row has one radius
     x: Floats
     z: Floats
 
     def times_harmonics(self, radial: Floats, channels: Channels) -> Floats:
         """R Y_lm of each channel, (channels, rows, columns), without its factor in phi."""
-        vectors = np.zeros((self.r.size, 3))
+        vectors = np.zeros((self.x.size, 3))
         vectors[:, 0], vectors[:, 2] = self.x.ravel(), self.z.ravel()
         l, m = channels.l, channels.m
-        angular = harmonics(int(l.max()), vectors, threads=1).T[l * (l + 1) + m].reshape(-1, *self.r.shape)
+        angular = harmonics(int(l.max()), vectors, threads=1).T[l * (l + 1) + m].reshape(-1, *self.x.shape)
         angular[m > 0] *= np.sqrt(0.5)
         return angular * radial[channels.function]
 

@@ -50,7 +50,8 @@ class OnGrid(PairIntegrator):
         return refine(integrate, tolerance, self.shells, with_slopes=self.with_slopes)
 
     def on(self, patch: Patch) -> Floats:
-        first, second = (getattr(patch, name).orbitals(getattr(self, name)) for name in self.pair)
+        orbitals = {name: getattr(patch, name).orbitals(getattr(self, name)) for name in set(self.pair)}
+        first, second = (orbitals[name] for name in self.pair)
         rows, columns = self._first.channels.first[self._i], self._second.channels.first[self._j]
         return patch.integrate(first, second)[rows + self._mu, columns + self._mu]
 

@@ -1,9 +1,8 @@
 """The Coulomb potentials of the products of two orbitals on one center, solved once along the radius."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import Legendre, Polynomial
 from scipy.interpolate import PPoly
 from scipy.sparse import csr_array
 
@@ -11,16 +10,9 @@ from .. import blas
 from ..kernels.angular import gaunt
 from .atom import Atom, Channels, Integers
 from .extent import radial_mesh
-from .quadrature import Floats, on_panels, running_integral, to_legendre
+from .quadrature import Floats, legendre_to_powers, on_panels, running_integral, to_legendre
 
 _ORDER = 12
-
-
-@cache
-def _legendre_to_powers() -> Floats:
-    """The matrix from a Legendre series on [0, 1] to its powers, highest first."""
-    columns = [Legendre.basis(k, domain=[0, 1]).convert(kind=Polynomial).coef for k in range(_ORDER)]
-    return np.array([np.pad(column, (0, _ORDER - len(column))) for column in columns]).T[::-1]
 
 
 class Potentials:
@@ -54,7 +46,7 @@ class Potentials:
         outside = integral_up_to_r((density * r ** (1 - l))[:, ::-1, ::-1], widths[::-1], weights[::-1])[:, ::-1, ::-1]
         values = 4 * np.pi / (2 * l + 1) * (inside / r ** (l + 1) + outside * r**l)
         # In two steps: only the small high terms of the Legendre series meet the large entries of the second matrix.
-        powers = (values @ to_legendre(_ORDER).T) @ _legendre_to_powers().T / widths ** np.arange(_ORDER)[::-1]
+        powers = (values @ to_legendre(_ORDER).T) @ legendre_to_powers(_ORDER).T / widths ** np.arange(_ORDER)[::-1]
         self._polynomials = PPoly(np.ascontiguousarray(powers.T), edges)
         self._start, self._end = start, end
         self.error = max(first.mesh_error, second.mesh_error)

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import Legendre, Polynomial, legendre
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -40,6 +40,13 @@ def subdivide(edges: Floats, pieces: Floats | int) -> Floats:
 def to_legendre(order: int) -> Floats:
     """The matrix from values at the nodes to the Legendre series of the polynomial through them."""
     return np.asarray(np.linalg.inv(legendre.legvander(2 * gauss(order)[0] - 1, order - 1)), np.float64)
+
+
+@cache
+def legendre_to_powers(order: int) -> Floats:
+    """The matrix from a Legendre series on [0, 1] to its powers, highest first."""
+    columns = [Legendre.basis(k, domain=[0, 1]).convert(kind=Polynomial).coef for k in range(order)]
+    return np.array([np.pad(column, (0, order - len(column))) for column in columns]).T[::-1]
 
 
 @cache

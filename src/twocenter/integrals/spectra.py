@@ -26,6 +26,7 @@ class Spectra(NamedTuple):
     reach: float
     norms: Floats
     transform: Callable[[range, float], Floats | None]  # at some steps of k, unless that would take too long
+    band: float = np.inf  # past this k, the transforms are known to be negligible
 
 
 def sampled(ls: Integers, values: Callable[[Floats], Floats], edges: Floats) -> Spectra:

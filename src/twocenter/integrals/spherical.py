@@ -1,97 +1,148 @@
 """`potential`: the integrals of any spherical potential on either atom."""
 
-import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from concurrent.futures import Executor
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.arrays import real_array
+from ..kernels.angular import harmonics
+from ..parallel import Progress, check_progress
 from . import inputs
 from .atom import Atom
-from .convergence import choose_tolerance, integrate_at
-from .extent import measure
-from .grid import Patch
+from .broad_potential import InBroadPotential
+from .convergence import NUMERIC_TOLERANCE, Estimate, choose_tolerance, integrate_at, refine
+from .coulomb_spectra import densities
+from .fourier import Degrees, FourierIntegrals, Products, suits
+from .grid_sizes import Resolution
 from .one_electron import OnGrid
-from .quadrature import Floats
-from .radial import MAX_SAMPLES, Numeric, Radial
+from .potentials import potentials_of
+from .profile import Profile, from_function, from_samples
+from .quadrature import Floats, distinct, subdivide
 from .shell import Shell
+from .spectra import Spectra, mesh_of, of_orbitals, sampled
+from .spheres import Spheres, farthest
 
 Potential = Callable[[Floats], ArrayLike] | tuple[ArrayLike, ArrayLike]
 
-_PROBED = 4.0  # bohr: so far out, a function is searched for its finest feature at the nucleus
-_NOTABLE_END = 1e-5  # hartree
+_LONGEST = 1e24  # bohr; past it, the powers in a profile overflow
+_NOTABLE_CHARGE = 1e-4  # r v at the nucleus
+_NEGLIGIBLE_POWER = 55  # exp(-55) is below rounding, even times the powers of k in a transform
 
 
-class _Function(Radial):
-    """r v(r), which is finite at a nucleus."""
+class InPotential(OnGrid):
+    """The integrals of the two orbitals that `pair` names, in a potential about the atom `center`.
 
-    l, horizon = 0, _PROBED
+    The `profile` need only be right up to the radius `horizon`, as no orbitals reach past it at any distance in use.
+    """
 
-    def __init__(self, v: Callable[[Floats], ArrayLike]) -> None:
-        self._v = v
+    def __init__(self, a: Atom, b: Atom, pair: str, center: str, profile: Profile, horizon: float) -> None:
+        super().__init__(a, b, pair)
+        self._center, self._profile, self._horizon = center, profile, horizon
+        self._own, self._other = (a, b) if center == "a" else (b, a)
 
-    def value(self, r: Floats) -> Floats:
-        values = real_array(self._v(r.flatten()), "the values of v")
-        if values.shape not in ((), (r.size,)):
-            raise ValueError(f"v gave an array of shape {values.shape} for {r.size} radii; expected one value for each")
-        values = np.broadcast_to(values, r.size)
-        if len(bad := np.flatnonzero(~np.isfinite(values))):
-            raise ValueError(f"v is {values[bad[0]]} at r = {r.flat[bad[0]]:g} bohr; expected finite numbers")
-        return r * values.reshape(r.shape)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.a, self.b, self.pair, self._center, self._profile, self._horizon)
 
-    def slope(self, r: Floats) -> Floats:
-        raise NotImplementedError
-
-    def parameters(self) -> dict[str, Any]:
-        raise NotImplementedError
-
-
-def _from_samples(v: object) -> Shell | None:
-    """A shell that holds r v(r), unless that is zero."""
-    if not isinstance(v, tuple | list | np.ndarray) or len(v) != 2:
-        raise TypeError(f"got a {type(v).__name__} as v; expected a function of r, or a pair (r, values)")
-    r, values = (
-        inputs.sequence(each, f"the {name} of v", MAX_SAMPLES)
-        for each, name in zip(v, ("radii", "values"), strict=True)
-    )
-    if r.shape != values.shape:
-        raise ValueError(f"got {values.size} values of v at {r.size} radii; expected as many")
-    if abs(values.flat[-1]) > _NOTABLE_END:
-        message = f"v is {values.flat[-1]:.3g} at its last sample, r = {r.flat[-1]:g} bohr, and counts as zero past it"
-        warnings.warn(f"{message}; give a function if it has a tail", stacklevel=3)
-    return Shell(Numeric(0, r, r * values)) if (r * values).any() else None
-
-
-@dataclass(frozen=True)
-class _WithPotential(Atom):
-    """An atom whose grids also follow a potential."""
-
-    finest: float
-    end: float
+    def __call__(self, distance: float, tolerance: float) -> Estimate:
+        if distance and not self._other.is_analytic and (self._profile.spline or self._profile.is_broad):
+            return self._on_prolate_grid(distance, tolerance)
+        return self.on_spheres(distance, tolerance)
 
     @cached_property
-    def core(self) -> float:
-        return min(super().core, self.finest)
+    def _on_prolate_grid(self) -> InBroadPotential:
+        return InBroadPotential(self.a, self.b, self.pair, self._center, self._profile)
+
+    def on_spheres(self, distance: float, tolerance: float) -> Estimate:
+        """The integrals by the quadrature that misses no feature of the potential."""
+        spheres = Spheres(self.a, self.b, distance, self.pair, self._center, self._profile)
+        if spheres.is_empty:
+            return Estimate(np.zeros(self.count), 0.0)
+
+        def integrate(resolution: Resolution) -> Estimate:
+            total = sum((self.on(patch) for patch in spheres.grid(resolution)), np.zeros(self.count))
+            return Estimate(2 * np.pi * total, self._profile.error)
+
+        return refine(integrate, tolerance, self.shells, spheres.is_affordable)
+
+    def at_once(self, distances: Floats, tolerance: float) -> tuple[Floats, Floats]:
+        degree = max(self._first.ls) + max(self._second.ls)
+        if self.pair == 2 * self._center or not suits(self._first, self._second, degree):
+            return super().at_once(distances, tolerance)
+        # A divergence times a kink leaves a long sum over k, and is quick to integrate alone.
+        if not self._other.is_analytic and abs(self._profile.times_r(np.zeros(1))[0]) > _NOTABLE_CHARGE:
+            return self._core_apart(distances, tolerance)
+        return self._quick_route(distances, tolerance)
+
+    def _core_apart(self, distances: Floats, tolerance: float) -> tuple[Floats, Floats]:
+        """As `at_once`, with the potential's core by quadrature and its rest by the quick route."""
+        core, rest = (
+            InPotential(self.a, self.b, self.pair, self._center, part, self._horizon) for part in self._profile.split()
+        )
+        values, errors = rest.at_once(distances, tolerance / 2)
+        for place in np.flatnonzero(errors <= tolerance / 2):
+            found = core.on_spheres(distances[place], tolerance / 2)
+            values[place] += found.values
+            errors[place] += found.error
+        return values, errors
 
     @cached_property
-    def cutoffs(self) -> Floats:
-        return np.union1d(super().cutoffs, [self.end] * (self.end < np.inf))
+    def _quick_route(self) -> FourierIntegrals:
+        at_center, at_other, products = self._with_one_orbital() if self.pair == "ab" else self._with_density()
+        at_other = at_other._replace(band=_band(self._other, self.pair))
+        if self._center == "a":
+            left, right = at_center, at_other
+        else:
+            left, right = at_other, at_center
+            products = products._replace(first=products.second, second=products.first)
+        return FourierIntegrals(
+            left,
+            right,
+            Degrees(products, left.ls, right.ls, self.count),
+            self._first.is_analytic and self._second.is_analytic,
+            error=self._profile.error + self._first.mesh_error + self._second.mesh_error,
+            least_k=self._profile.wavenumbers,
+        )
+
+    def _with_one_orbital(self) -> tuple[Spectra, Spectra, Products]:
+        """The center's orbitals times the potential, the other atom's orbitals, and the overlaps between them."""
+        own, edges = self._own, self._profile.edges
+        end = min(own.reach, edges[-1])
+
+        def values(r: Floats) -> Floats:
+            return own.radial(r) * self._profile.times_r(r) / r
+
+        mesh = distinct(np.append(mesh_of(own, end), subdivide(edges, 2).clip(max=end)))
+        first, second = (self._i, self._j) if self._center == "a" else (self._j, self._i)
+        products = Products(np.arange(self.count), first, second, self._mu, np.ones(self.count))
+        return sampled(np.array(own.ls), values, mesh), of_orbitals(self._other), products
+
+    def _with_density(self) -> tuple[Spectra, Spectra, Products]:
+        """The potential as an s function, the other atom's multipoles, and the overlaps between them."""
+        other, profile = self._other, self._profile
+        if profile.edges[-1] >= self._horizon:
+            profile = profile.faded(self._horizon)
+        multipoles, m_zero = potentials_of(other), np.flatnonzero(other.orbitals[2] == 0)
+        place, multipole, m, weight = multipoles.expansion(m_zero[self._i] + self._mu, m_zero[self._j] + self._mu)
+        axial, y_00 = m == 0, harmonics(0, (0.0, 0.0, 1.0))[0]
+        the_potential = np.zeros_like(place[axial])
+        products = Products(place[axial], the_potential, multipole[axial], m[axial], weight[axial] / y_00)
+
+        def values(r: Floats) -> Floats:
+            return (profile.times_r(r) / r)[None]
+
+        mesh = distinct(np.append(subdivide(profile.edges, 2), mesh_of(other, profile.edges[-1])))
+        return sampled(np.zeros(1, np.intp), values, mesh), densities(multipoles), products
 
 
-class _InPotential(OnGrid):
-    def __init__(self, a: Atom, b: Atom, pair: str, center: str, times_r: Radial) -> None:
-        atoms = {"a": a, "b": b}
-        atoms[center] = _WithPotential(atoms[center].shells, measure(times_r).core, times_r.cutoff)
-        super().__init__(atoms["a"], atoms["b"], pair)
-        self._center, self._times_r = center, times_r
-
-    def on(self, patch: Patch) -> Floats:
-        r = getattr(patch, self._center).r
-        return super().on(patch._replace(volume=patch.volume * self._times_r.value(r) / r))
+def _band(atom: Atom, pair: str) -> float:
+    """The k at which the transforms of Gaussian orbitals end, or of their products if `pair` is on one atom."""
+    if not atom.gaussians:
+        return np.inf
+    exponent = max(each.exponents.max() for each in atom.gaussians) * (1 if pair == "ab" else 2)
+    return float(np.sqrt(4 * exponent * _NEGLIGIBLE_POWER))
 
 
 def potential(
@@ -103,18 +154,29 @@ def potential(
     center: str,
     *,
     tolerance: float | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
 ) -> Floats:
     """The integrals in hartree of a spherical potential about the `center` "a" or "b", as in `nuclear_attraction`.
 
     `v` is a function from an array of radii in bohr to hartree, or samples (r, values), past which it is zero. It may
-    diverge as 1/r. Give one that has a step or a kink as samples that end there, or as a sum of such.
+    diverge as 1/r, and have steps and kinks. A function is probed at steps of at most r / 4096, or 1 / 4096 bohr near
+    the nucleus; give a feature that is narrower as samples. The keywords are as for `repulsion`.
     """
     a, b = Atom.of(shells_a, "shells_a"), Atom.of(shells_b, "shells_b")
     lengths = inputs.not_negative(distances, "distances")
     inputs.check_places(pair, center, "center")
-    samples = None if callable(v) else _from_samples(v)
-    times_r = samples._radial if samples else _Function(v if callable(v) else np.zeros_like)
-    integrator = _InPotential(a, b, pair, center, times_r)
-    integrator.shells += (samples,) if samples else ()
-    tolerance = choose_tolerance(tolerance, a, Atom(integrator.shells))
-    return integrate_at(integrator, lengths * (pair != 2 * center), integrator.count, tolerance)
+    check_progress(progress)
+    if pair == 2 * center:
+        lengths = np.zeros_like(lengths)
+    elif center not in pair:
+        inputs.refuse_where(lengths > _LONGEST, lengths, "distances", f"at most {_LONGEST:g} bohr, the limit")
+    horizon = farthest(a, b, pair, center, lengths.max(initial=0))
+    if callable(v):
+        tolerance = choose_tolerance(tolerance, a, b)
+        profile = from_function(v, horizon, tolerance)
+    else:
+        tolerance = NUMERIC_TOLERANCE if tolerance is None else choose_tolerance(tolerance, a, b)
+        profile = from_samples(v)
+    integrator = InPotential(a, b, pair, center, profile, horizon)
+    return integrate_at(integrator, lengths, integrator.count, tolerance, executor, progress)
