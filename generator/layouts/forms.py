@@ -19,7 +19,6 @@ AMPLITUDE = "w"  # a pair's amplitudes, from its integrals
 MOMENT = "T"  # a pair's moments, from its amplitudes and the harmonics
 ELEMENT = "E"  # the elements of a pair's block, from its moments
 DISTRIBUTION = "x"  # the distributions in one fiber, from its multipoles
-STAGES = HARMONIC, AMPLITUDE, MOMENT, ELEMENT, DISTRIBUTION
 
 # An array (terms,) of `FORM_TERM` for each stage and kernel. A kernel goes by its degree or its number in a plan.
 Forms = Mapping[tuple[str, int], NDArray[Any]]

@@ -1,10 +1,6 @@
 """What the generator derived and Python needs to run, as constant arrays of the extension."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ..backends.templates import render
 from ..derive.angular_momentum import angular_momentum
@@ -13,19 +9,28 @@ from ..derive.harmonics import cubic_f
 from ..derive.repulsion import repulsion_factors
 from ..ir.rounding import nearest_double
 from ..layouts.bond_frame import LMAX as REPULSION_LMAX
-from ..layouts.forms import FORM_TERM, STAGES
+from ..layouts.forms import FORM_TERM, Forms
 
 
 class _Table(NamedTuple):
-    type: str
+    """A flat array, whose shape kernels/constants.py knows."""
+
+    type: str  # in C
     name: str
     meaning: str
     values: list[Any]
 
 
-def constants_sources(lmax: int, forms: Mapping[tuple[str, int], NDArray[Any]]) -> dict[str, str]:
-    tables = [*_repulsion_tables(), *_angular_tables(lmax), *_integral_tables(lmax), *_form_tables(forms)]
-    return {name: render(f"extension/{name}", tables=tables) for name in ("derived.h", "derived.c")}
+def constants_sources(lmax: int, forms: Forms) -> dict[str, str]:
+    """The texts of derived.h and derived.c, by name."""
+    tables = [*_repulsion_tables(), *_angular_tables(lmax), *_integral_tables(lmax)]
+    terms = {key: list(map(_initialiser, form.tolist())) for key, form in forms.items()}
+    inputs = {"tables": tables, "forms": terms, "form_term": FORM_TERM}
+    return {name: render(f"extension/{name}", **inputs) for name in ("derived.h", "derived.c")}
+
+
+def _initialiser(fields: tuple[float, ...]) -> str:
+    return "{" + ", ".join(map(str, fields)) + "}"
 
 
 def _repulsion_tables() -> list[_Table]:
@@ -54,16 +59,4 @@ def _integral_tables(lmax: int) -> list[_Table]:
     return [
         _Table("double", "axial_gaunt", "See derive/bond_integrals.py; for la <= lb <= 2 lmax - la, by la.", gaunts),
         _Table("double", "monomials", "Likewise; for each l that repulsion integrals take.", coefficients),
-    ]
-
-
-def _form_tables(forms: Mapping[tuple[str, int], NDArray[Any]]) -> list[_Table]:
-    heads = [each for (stage, number), terms in forms.items() for each in (STAGES.index(stage), number, len(terms))]
-    terms = np.concatenate(list(forms.values()))
-    return [
-        _Table("int", "forms", "See layouts/forms.py. For each form: its stage, its number and its terms.", heads),
-        *(
-            _Table("double" if field == "factor" else "int", f"form_{field}", "Of each term.", terms[field].tolist())
-            for field in FORM_TERM.fields
-        ),
     ]

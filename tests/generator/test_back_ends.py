@@ -59,7 +59,7 @@ class Compiled:
     def build(self, folder, files, sources, declarations):
         for name, text in files.items():
             (folder / name).write_text(text)
-        flags = "-std=c99 -pedantic -Wall -Wextra -Werror -Wno-psabi -O1 -shared -fPIC"
+        flags = "-std=c99 -pedantic -Wall -Wextra -Werror -Wno-psabi -shared -fPIC"
         subprocess.run(f"cc {flags} {' '.join(sources)} -lm -o programs.so", shell=True, cwd=folder, check=True)
         self.ffi = cffi.FFI()
         self.ffi.cdef("".join(files[name] for name in ("types.h", "plan.h", "job.h")) + declarations)

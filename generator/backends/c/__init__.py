@@ -37,7 +37,7 @@ def sources(library: Library, allocates: bool = False) -> dict[str, str]:
         "kernels.h": print_kernels(library.kernels, precision),
         "drivers.h": render("c/drivers.h", drivers=drivers, choices=_choices(library)),
         "body.h": _body(library),
-        "sizes.h": _sizes(library),
+        "sizes.h": _sizes(library, allocates),
     }
 
 
@@ -94,7 +94,7 @@ def _row_length(port: Port) -> str:
     return size(port.sections * _ANY_PLAN.section_length(port))
 
 
-def _sizes(library: Library) -> str:
+def _sizes(library: Library, allocates: bool) -> str:
     """The file that works out the lengths of a job's rows, and the size of its workspace."""
     lengths = {
         signature: [(f"inputs[{k}]", _row_length(port)) for k, port in enumerate(signature.inputs)]
@@ -108,4 +108,4 @@ def _sizes(library: Library) -> str:
             gaps = len(arrays)  # `take` leaves a vector after each array
             vectors = scratch_size(arrays, padding=widest.width(library.precision)) + gaps
             scratch.append((driver.signature, _serves(library, driver), size(vectors)))
-    return render("c/sizes.h", lengths=lengths, scratch=scratch, widest_bytes=widest.bits // 8)
+    return render("c/sizes.h", lengths=lengths, scratch=scratch, allocates=allocates, widest_bytes=widest.bits // 8)

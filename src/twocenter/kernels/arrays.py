@@ -22,7 +22,7 @@ def real_array(value: object, name: str) -> NDArray[Any]:
     if array.dtype.kind in "fiub":
         return array
     if array.dtype.kind == "c":
-        raise TypeError(f"got complex {name}; expected real numbers")
+        raise TypeError(f"got complex {name.removeprefix('the ')}; expected real numbers")
     if array.dtype.kind == "O" and not any(
         item is None or isinstance(item, str | np.complexfloating) for item in array.flat
     ):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..generator.layouts import bond_frame
-from ..generator.layouts.forms import FORM_TERM, STAGES
+from ..generator.layouts.forms import FORM_TERM
 from .arrays import Array
 from .native import LMAX, check_limit, ffi, lib
 
@@ -20,7 +20,7 @@ def _array(table: Any, dtype: type = np.float64) -> NDArray[Any]:
 
 
 def cubic_f() -> Array:
-    """Each row is a cubic harmonic of f in the standard ones."""
+    """The matrix (7, 7) whose rows are the cubic harmonics of f, written in the standard ones."""
     return _array(lib.twoc_cubic_f).reshape(7, 7)
 
 
@@ -52,6 +52,7 @@ def monomials(l: int) -> Array:
 
 @cache
 def repulsion_factors() -> bond_frame.RepulsionFactors:
+    """The factors with which repulsion integrals are laid out."""
     matrices, rest = {}, _array(lib.twoc_to_multipoles)
     for l1, l2 in combinations_with_replacement(range(bond_frame.LMAX + 1), 2):
         size = (2 * l1 + 1) * (2 * l2 + 1)
@@ -62,7 +63,9 @@ def repulsion_factors() -> bond_frame.RepulsionFactors:
 
 @cache
 def forms() -> dict[tuple[str, int], NDArray[Any]]:
-    heads = _array(lib.twoc_forms, np.intc).reshape(-1, 3)
-    columns = (_array(getattr(lib, f"twoc_form_{name}"), FORM_TERM.dtype[name].type) for name in FORM_TERM.fields)
-    terms = np.split(FORM_TERM.table(*columns), np.cumsum(heads[:-1, 2]))
-    return {(STAGES[stage], number): own for (stage, number, _), own in zip(heads.tolist(), terms, strict=True)}
+    """The terms of each form, by its stage and its number; see layouts/forms.py."""
+
+    def terms_of(form: Any) -> NDArray[Any]:
+        return np.frombuffer(ffi.buffer(form.terms, form.term_count * FORM_TERM.dtype.itemsize), FORM_TERM.dtype).copy()
+
+    return {(ffi.string(form.stage).decode(), form.number): terms_of(form) for form in lib.twoc_forms}
