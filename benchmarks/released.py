@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
-from math import prod
+from math import comb, prod
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,7 +17,7 @@ from workload import TABLE_STEP, random_bonds, workloads
 
 import twocenter
 
-COMMIT = "3bcd8bf"
+COMMIT = "67b76aa"
 ROOT = Path(__file__).resolve().parents[1]
 KINDS = ("aabb", "aaab", "abbb", "abab")
 
@@ -50,12 +50,18 @@ def blocks(tc: Any) -> Iterator[Row]:
     for w in workloads():
         sk, v, i = tc.SlaterKoster(w.name, w.name), w.vectors, w.integrals
         table, weights = tc.RadialTable(w.table().values, TABLE_STEP, tail=1.0), w.random(*sk.shape)
+        singles = [each.astype(np.float32) for each in (v, i, w.out)]
         for name, call in {
             "blocks": partial(sk.blocks, v, i, out=w.out),
             "gradient": partial(sk.gradient, v, i, i, out=w.random(3, *sk.shape)),
             "contract": partial(sk.contract, v, weights, i, i, out=w.random(3)),
+            "hessian": partial(sk.hessian, v, i, i, i, out=w.random(3, 3, *sk.shape)),
+            "project": partial(sk.project, v, weights),
+            "float32": partial(sk.blocks, *singles[:2], out=singles[2], dtype=np.float32),
             "table": partial(sk.blocks, v, table, out=w.out),
             "table forces": partial(sk.contract, v, weights, table, out=w.random(3)),
+            "table's tail": partial(sk.blocks, 1.15 * v, table, out=w.out),
+            "table alone": partial(table, np.linalg.norm(v, axis=1), 1),
             "siesta": partial(tc.SlaterKoster(w.name, w.name, "siesta").blocks, v, i, out=w.out),
             "frames": partial(sk.blocks, v, i, frames=(np.eye(3)[[1, 2, 0]], None), out=w.out),
         }.items():
@@ -87,6 +93,23 @@ def repulsion(tc: Any) -> Iterator[Row]:
         v, i, weights = random_bonds(n), rng.normal(size=(n, len(rep.labels))), rng.normal(size=(n, *rep.shape))
         yield f"{shells} {kind} blocks", n, partial(rep.blocks, v, i, out=np.empty_like(weights))
         yield f"{shells} {kind} contract", n, partial(rep.contract, v, weights, i, i)
+        density = rng.normal(size=(n, *(2 * rep.shape[0],) * 2))
+        yield f"{shells} {kind} fock", n, partial(rep.fock, v, i, density, out=np.empty_like(density))
+
+
+def molecules(tc: Any) -> Iterator[Row]:
+    """These read tables with segments, and their series in 1/r."""
+    rng = np.random.default_rng(0)
+    positions = 3 * np.indices((5, 5, 5)).reshape(3, -1).T + rng.uniform(-0.5, 0.5, (125, 3))
+    for name in ("s", "sp", "spd"):
+        shells = [tc.Shell.slater(l + 1, l, 1.6) for l in range(len(name))]
+        table = tc.RepulsionTable.compute(shells, shells, "aabb")
+        builder, species = tc.FockBuilder({"X": name}, {("X", "X", "aabb"): table}), ["X"] * len(positions)
+        density, pairs = rng.normal(size=(len(name) ** 2 * len(positions),) * 2), comb(len(positions), 2)
+        yield f"{name} Fock matrix", pairs, partial(builder.matrix, species, positions, density, symmetric=True)
+        yield f"{name} Fock gradient", pairs, partial(builder.gradient, species, positions, density, density)
+        vectors = 1.5 * random_bonds(256)
+        yield f"{name} RepulsionTable", len(vectors), partial(table.blocks, vectors)
 
 
 def large_tensors(tc: Any) -> Iterator[Row]:
@@ -123,7 +146,8 @@ def models_and_integrals(tc: Any) -> Iterator[Row]:
         yield f"{name} sp integrals", 8, lambda calls=calls: [call() for call in calls]
 
 
-PARTS = {blocks: 200, repulsion: 100, large_batches: 30, large_tensors: 20, models_and_integrals: 10}  # with rounds
+# Each with its rounds.
+PARTS = {blocks: 200, repulsion: 100, molecules: 50, large_batches: 30, large_tensors: 20, models_and_integrals: 10}
 
 
 def main() -> None:
@@ -133,5 +157,5 @@ def main() -> None:
     heading("against the released commit")
     for part, rounds in PARTS.items():
         for (name, n, ours), (_, _, theirs) in zip(part(twocenter), part(released), strict=True):
-            np.testing.assert_allclose(ours(), theirs(), rtol=0, atol=1e-9)
+            np.testing.assert_allclose(ours(), theirs(), rtol=0, atol=1e-5 if "float32" in name else 1e-9)
             faster(name, *best_times(ours, theirs, rounds=rounds), n)
