@@ -50,7 +50,7 @@ def check(ours: Call, theirs: Call, bond_axis: int = 0) -> None:
 def compare(name: str, dtype: type, n: int) -> None:
     import torch
 
-    from twocenter.autodiff.kernels import array_code
+    from twocenter.autodiff.kernels import array_code, key_of
 
     sk, cycled, rng = tc.SlaterKoster(name, name), tc.SlaterKoster(name, name, "e3nn"), np.random.default_rng(0)
     doubles = random_bonds(n), rng.normal(size=(n, len(sk.labels))), rng.normal(size=(n, *sk.shape))
@@ -58,13 +58,13 @@ def compare(name: str, dtype: type, n: int) -> None:
     calls = {
         "torch": in_torch(partial(tc.torch.blocks, sk), *arrays),
         "torch in float64": in_torch(partial(tc.torch.blocks, sk), *doubles),
-        "torch's array code": in_torch(array_code(cycled._key), *arrays),
+        "torch's array code": in_torch(array_code(key_of(cycled)), *arrays),
         "e3nn": in_torch(by_e3nn(sk.shells[0], getattr(torch, dtype.__name__)), *arrays),
     }
     compiling = {}
     for label, blocks, given in [
         ("JAX", partial(tc.jax.blocks, sk), arrays),
-        ("JAX's array code", array_code(sk._key), arrays),
+        ("JAX's array code", array_code(key_of(sk)), arrays),
         ("formulas", by_formulas(sk, 0), arrays),
         ("formulas, bonds last", by_formulas(sk, -1), [np.moveaxis(each, 0, -1) for each in arrays]),
     ]:
@@ -75,14 +75,15 @@ def compare(name: str, dtype: type, n: int) -> None:
         check(calls[label], calls["formulas"])
 
     heading(f"forward and backward for {n} {name} bonds in {dtype.__name__}")
-    for ours, theirs in [
-        *[("torch", "torch in float64")] * (dtype is np.float32),
+    rivals = [("torch", "torch in float64")] if dtype is np.float32 else []
+    rivals += [
         ("torch", "e3nn"),
         ("torch", "formulas, bonds last"),
         ("torch's array code", "e3nn"),
         ("JAX", "formulas"),
         ("JAX's array code", "formulas"),
-    ]:
+    ]
+    for ours, theirs in rivals:
         faster(f"{f'{ours} / {theirs}':<30}", *best_times(calls[ours], calls[theirs], rounds=20, burst=0.02), n)
     print("seconds to compile:", ", ".join(f"{label} {seconds:.2f}" for label, seconds in compiling.items()))
 

@@ -41,9 +41,8 @@ def by_e3nn(shells: tuple[int, ...], dtype: Any) -> Callable[[Any, Any], Any]:
             [each[a + mu, b + mu, l] for each, l in zip(couplings, degrees, strict=True)] for mu in range(len(degrees))
         ]
         to_weights = torch.tensor(np.linalg.inv(on_axis).T, dtype=dtype)
-        pairs.append(
-            (slice(start, start := start + len(degrees)), degrees, to_weights, torch.cat(couplings, 2).to(dtype))
-        )
+        pairs.append((slice(start, start + len(degrees)), degrees, to_weights, torch.cat(couplings, 2).to(dtype)))
+        start += len(degrees)
     harmonics = o3.SphericalHarmonics(list(range(2 * max(shells) + 1)), normalize=True, normalization="norm")
 
     def blocks(vectors: Any, integrals: Any) -> Any:

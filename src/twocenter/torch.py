@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +14,21 @@ except ModuleNotFoundError as error:
     raise ImportError("twocenter.torch needs PyTorch, which the extra `twocenter[torch]` installs") from error
 
 from .autodiff import torch_operators
-from .autodiff.kernels import Kernel, key_of
-from .generator.backends.python.support import masked
+from .autodiff.kernels import Kernel, check_kernel, key_of
+from .kernels.packing import pack_named
+from .kernels.repulsion import Repulsion
+from .kernels.traced import Kept
+from .templates.python.runtime import library_of, masked
 
-__all__ = ["blocks"]
+__all__ = ["blocks", "pack"]
 
 
 def blocks(
     sk: Kernel, vectors: torch.Tensor, integrals: torch.Tensor, mask: torch.Tensor | None = None
 ) -> torch.Tensor:
-    """The `blocks` of a SlaterKoster or of a Repulsion, for tensors of float32 or float64.
+    """The `blocks` of a SlaterKoster or of a Repulsion, for vectors (..., 3) and integrals (..., nint).
+
+    The tensors are of float32 or float64. Under autocast, those of half precision are cast up to float32.
 
     The derivative by `vectors` is at fixed integrals. Compute the integrals from the bond lengths in torch, and
     autograd adds their slopes. Where `mask` is false, the block and all its derivatives are zero, whatever the inputs.
@@ -29,22 +36,53 @@ def blocks(
     key = key_of(sk)
     if not isinstance(vectors, torch.Tensor):
         raise TypeError(f"got a {type(vectors).__name__} as vectors; expected a torch.Tensor")
-    _check_type(vectors, "vectors")
-    _check_type(integrals := _beside(vectors, integrals, "integrals"), "integrals")
+    vectors = _in_full_precision(vectors, "vectors")
+    integrals = _in_full_precision(_beside(vectors, integrals, "integrals"), "integrals")
     if vectors.dtype != integrals.dtype:
         vectors, integrals = vectors.double(), integrals.double()
-    mask = None if mask is None else _beside(vectors, mask, "mask")
-    result: torch.Tensor = masked(partial(torch_operators.blocks, key), vectors, integrals, mask, len(sk._labels))
+    if mask is not None:
+        mask = _beside(vectors, mask, "mask")
+    result: torch.Tensor = masked(partial(torch_operators.blocks, key), vectors, integrals, mask, len(sk.labels))
     return result
 
 
-def _check_type(tensor: torch.Tensor, name: str) -> None:
+def pack(sk: Kernel, ab: Any, ba: Mapping[str, Any] | None = None) -> torch.Tensor:
+    """The integrals (..., nint) that `sk.pack` gives, but always as a tensor, also where nothing trains.
+
+    For a SlaterKoster, `ab` and `ba` map names such as "sp_sigma" to numbers, arrays or tensors. For a Repulsion, `ab`
+    is the tensor in the bond frame. The result has the device and the widest type of the tensors given, and is at
+    least of float32. If none is given, it is of float64 and on the CPU.
+    """
+    check_kernel(sk)
+    if not isinstance(sk, Repulsion):
+        packed = pack_named(*sk.shells, _kept(ab), _kept(ba))
+    elif ba is None:
+        packed = sk.pack(_kept(ab))
+    else:
+        raise TypeError("got ba for a Repulsion; expected only its tensor in the bond frame")
+    if not isinstance(packed, torch.Tensor):
+        return torch.from_numpy(packed)
+    return packed.to(torch.promote_types(packed.dtype, torch.float32))
+
+
+def _kept(given: Any) -> Any:
+    """The argument of `pack`, with each tensor in it marked so that it stays one."""
+    if isinstance(given, Mapping):
+        return {name: _kept(value) for name, value in given.items()}
+    return Kept(given) if isinstance(given, torch.Tensor) else given
+
+
+def _in_full_precision(tensor: torch.Tensor, name: str) -> torch.Tensor:
+    """The tensor in float32 or float64. Half precision is cast up under autocast, and any other type is refused."""
     if tensor.dtype not in (torch.float32, torch.float64):
-        raise TypeError(f"{name} have the type {tensor.dtype}; expected float32 or float64")
+        tensor = library_of(tensor).widened(tensor)
+        if tensor.dtype != torch.float32:
+            raise TypeError(f"{name} have the type {tensor.dtype}; expected float32 or float64")
+    return tensor
 
 
 def _beside(vectors: torch.Tensor, given: object, name: str) -> torch.Tensor:
-    """A tensor on the device of the vectors. NumPy's arrays, such as those of `pack`, are copied there."""
+    """A tensor on the device of the vectors. NumPy's arrays, such as those of `sk.pack`, are copied there."""
     if type(given) is np.ndarray:
         tensor = torch.as_tensor(given.copy())
         return tensor.to(vectors.device, vectors.dtype if tensor.is_floating_point() else tensor.dtype)

@@ -112,7 +112,7 @@ def test_what_is_exported_needs_no_python_and_suits_any_platform(jax, rng):
 
 
 @pytest.mark.parametrize("devices", [1, 2])
-def test_sharded_bonds_with_shared_integrals(devices):
+def test_one_input_is_sharded_and_the_other_is_shared(devices):
     script = """
 import jax, numpy as np, twocenter as tc, twocenter.jax
 from jax.sharding import Mesh, PartitionSpec as P
@@ -121,7 +121,14 @@ mesh = Mesh(jax.devices(), "bonds")
 blocks = lambda *given: tc.jax.blocks(sk, *given)
 sharded = jax.shard_map(blocks, mesh=mesh, in_specs=(P("bonds"), P()), out_specs=P("bonds"))
 found = jax.jit(jax.grad(lambda integrals: sharded(vectors, integrals).sum()))(np.ones(3))
-np.testing.assert_allclose(found, sk.blocks(vectors[:, None], np.eye(3)).sum(axis=(0, 2, 3)), atol=1e-5)
+expected = sk.blocks(vectors[:, None], np.eye(3)).sum(axis=(0, 2, 3))
+np.testing.assert_allclose(found, expected, atol=1e-5)
+transposed = jax.linear_transpose(lambda integrals: sharded(vectors, integrals), np.ones(3, "f"))
+np.testing.assert_allclose(jax.jit(transposed)(np.ones((4, *sk.shape), "f"))[0], expected, atol=1e-5)
+of_one_bond = jax.shard_map(blocks, mesh=mesh, in_specs=(P(), P("bonds")), out_specs=P("bonds"))
+found = jax.jit(jax.grad(lambda vector: of_one_bond(vector, vectors).sum()))(np.ones(3))
+expected = sk.contract(np.ones(3), np.ones(sk.shape), vectors.sum(0), np.zeros(3))
+np.testing.assert_allclose(found, expected, atol=1e-5)
 print(jax.device_count())
 """
     environment = os.environ | {
@@ -196,3 +203,71 @@ def test_pack_keeps_tracers(jax, rng):
     assert_allclose(jax.jacrev(packed)(1.5), [0, 1, -1, 3, 0])
     integrals = inputs(rng, REPULSION)[1]
     assert_allclose(jax.jit(REPULSION.pack)(REPULSION.blocks([0, 0, 1], integrals)), integrals, atol=1e-14)
+
+
+@pytest.mark.parametrize("mask", [None, np.array([True, False, True])], ids=["all", "masked"])
+@pytest.mark.parametrize("sk", [SK, REPULSION], ids=str)
+def test_the_transpose_by_the_integrals(jax, rng, sk, mask):
+    (vectors, integrals), weights = inputs(rng, sk, (3,), ()), rng.normal(size=(3, *sk.shape))
+    (found,) = jax.linear_transpose(lambda given: tc.jax.blocks(sk, vectors, given, mask), integrals)(weights)
+    kept = slice(None) if mask is None else mask
+    expected = [(sk.blocks(vectors, each) * weights)[kept].sum() for each in np.eye(len(integrals))]
+    assert_allclose(found, expected, rtol=0, atol=1e-12)
+
+
+def test_the_transpose_of_forces_by_the_integrals(jax, rng):
+    (vectors, integrals), weights = inputs(rng, SK, (3,), ()), rng.normal(size=SK.shape)
+
+    def forces(given):
+        return jax.grad(lambda moved: (tc.jax.blocks(SK, moved, given) * weights).sum())(vectors)
+
+    along = rng.normal(size=(3, 3))
+    expected = [(SK.contract(vectors, weights, each, 0 * each) * along).sum() for each in np.eye(len(integrals))]
+    assert_allclose(jax.linear_transpose(forces, integrals)(along)[0], expected, rtol=0, atol=1e-12)
+
+
+def test_the_transpose_by_the_vectors_is_refused(jax, rng):
+    vectors, integrals = inputs(rng, SK)
+    with pytest.raises((TypeError, NotImplementedError, AssertionError)):  # in the array code, JAX itself refuses
+        jax.linear_transpose(lambda given: tc.jax.blocks(SK, given, integrals), vectors)(np.ones((3, *SK.shape)))
+
+
+def test_a_gradient_through_gmres(jax, rng):
+    sk, vector = tc.SlaterKoster("s", "sp"), rng.normal(size=3)
+
+    def operator(integrals):
+        return 3 * integrals + tc.jax.blocks(sk, vector, integrals)[0, :2]
+
+    matrix = 3 * np.eye(2) + sk.blocks(vector, np.eye(2))[:, 0, :2].T
+    gradient = jax.grad(lambda right: jax.scipy.sparse.linalg.gmres(operator, right, tol=1e-13)[0].sum())
+    assert_allclose(gradient(np.ones(2)), np.linalg.inv(matrix).sum(axis=0), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("sk", [SK, REPULSION], ids=str)
+def test_strict_promotion_of_ranks_and_types(jax, rng, sk):
+    (vectors, integrals), mask = inputs(rng, sk, (2, 1), (3,)), np.array([True, False, True])
+
+    def total(vectors, integrals):
+        return tc.jax.blocks(sk, vectors, integrals, mask).sum()
+
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        found = jax.grad(total)(vectors, integrals)
+        packed = jax.jit(lambda given: tc.SlaterKoster("s", "sp").pack({"ss_sigma": 2, "sp_sigma": given}))(np.ones(2))
+    expected = sk.contract(vectors, np.ones(sk.shape), integrals[mask], 0 * integrals[mask]).sum(axis=1, keepdims=True)
+    assert_allclose(found, expected, rtol=0, atol=1e-12)
+    assert_allclose(packed, [[2, 1], [2, 1]])
+
+
+def test_every_matrix_product_asks_for_all_digits(jax, rng):
+    """A CPU computes them all alike, so this reads the program that an accelerator would get."""
+    rep = tc.Repulsion("p", "s", convention="e3nn")
+
+    def total(vector, tensor):
+        return jax.numpy.sin(tc.jax.blocks(rep, vector, rep.pack(tensor))).sum()
+
+    with jax.default_matmul_precision("bfloat16"):
+        export = jax.export.export(jax.jit(jax.hessian(total, (0, 1))), platforms=["cuda"])
+        program = export(np.ones(3, np.float32), np.ones(rep.shape, np.float32)).mlir_module()
+    products = [line for line in program.splitlines() if "stablehlo.dot_general" in line]
+    assert len(products) > 10
+    assert all("precision = [HIGHEST, HIGHEST]" in line for line in products)

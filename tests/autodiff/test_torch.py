@@ -14,21 +14,6 @@ pytestmark = pytest.mark.needs("module:torch")
 SK, REPULSION = tc.SlaterKoster("sp", "pd"), tc.Repulsion("sp", "p", "aaab", "mopac")
 
 
-@pytest.fixture(params=["compiled", "arrays"])
-def torch(request, monkeypatch):
-    """Runs a test on both routes. The second is the one that all devices but the CPU take."""
-    import torch
-
-    import twocenter.torch  # noqa: F401
-    from twocenter.autodiff import torch_operators
-
-    if request.param == "arrays":
-        monkeypatch.setattr(torch_operators, "COMPILED_DEVICES", set())
-    torch.manual_seed(0)
-    torch.compiler.reset()
-    return torch
-
-
 def inputs(torch, sk, of_vectors=(3,), of_integrals=(3,), dtype=None):
     vectors = torch.randn(*of_vectors, 3, dtype=dtype or torch.float64) + torch.tensor([0.0, 0, 2])
     return vectors.requires_grad_(), torch.randn(*of_integrals, len(sk.labels), dtype=vectors.dtype, requires_grad=True)
@@ -160,9 +145,9 @@ def test_the_cpu_takes_the_compiled_kernels_for_two_derivatives(monkeypatch):
     import torch
 
     import twocenter.torch  # noqa: F401
-    from twocenter.autodiff import torch_operators
+    from twocenter.autodiff import torch_routes
 
-    monkeypatch.delattr(torch_operators, "array_code")
+    monkeypatch.delattr(torch_routes, "array_code")
     energy = Energy(torch)
     for inner in (torch.func.jacrev, torch.func.jacfwd):
         for outer in (torch.func.jacrev, torch.func.jacfwd):

@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 
+import lowered_precision
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -72,8 +73,10 @@ def test_with_torch(functions, rng, name):
 
     vectors, integrals = inputs(rng, KERNELS[name])
     expected = KERNELS[name].contract(vectors, np.ones(KERNELS[name].shape), integrals, 0 * integrals)
-    compiled = [torch.compile(functions[name], fullgraph=True, backend="aot_eager")] * name.startswith("blocks")
-    for function in (functions[name], *compiled):
+    tried = [functions[name]]
+    if name.startswith("blocks"):
+        tried.append(torch.compile(functions[name], fullgraph=True, backend="aot_eager"))
+    for function in tried:
         bonds = torch.tensor(vectors, requires_grad=True)
         function(bonds, torch.tensor(integrals), torch.ones(5, dtype=bool)).sum().backward()
         assert_allclose(bonds.grad, expected, atol=1e-11)
@@ -87,6 +90,32 @@ def test_with_jax(functions, rng, name):
     jax.config.update("jax_enable_x64", True)
     vectors, integrals = inputs(rng, KERNELS[name])
     expected = KERNELS[name].contract(vectors, np.ones(KERNELS[name].shape), integrals, 0 * integrals)
-    assert_allclose(
-        jax.jit(jax.grad(lambda bonds: functions[name](bonds, integrals).sum()))(vectors), expected, atol=1e-11
-    )
+    with jax.numpy_rank_promotion("raise"):
+        found = jax.jit(jax.grad(lambda bonds: functions[name](bonds, integrals).sum()))(vectors)
+    assert_allclose(found, expected, atol=1e-11)
+
+
+@pytest.mark.needs("module:torch")
+@pytest.mark.parametrize("lowered", lowered_precision.CONTEXTS)
+def test_torch_keeps_the_digits_of_float32_under_any_setting(functions, rng, lowered):
+    import torch
+
+    kernel = KERNELS["blocks_spd_sp"]
+    vectors, integrals = (each.astype(np.float32) for each in inputs(rng, kernel))
+    bonds = torch.tensor(vectors, requires_grad=True)
+    with lowered():
+        blocks = functions["blocks_spd_sp"](bonds, torch.tensor(integrals))
+        blocks.sum().backward()
+    assert_allclose(blocks.detach(), kernel.blocks(vectors, integrals), rtol=0, atol=3e-6)
+    expected = kernel.contract(vectors, np.ones(kernel.shape), integrals, 0 * integrals)
+    assert_allclose(bonds.grad, expected, rtol=0, atol=3e-6 * abs(expected).max())
+
+
+@pytest.mark.needs("module:torch")
+def test_autocast_casts_half_precision_up(functions):
+    import torch
+
+    halves = torch.tensor([1.0, 2, 2]).bfloat16(), torch.tensor([1.5, -2]).bfloat16()
+    with lowered_precision.autocast():
+        blocks = functions["blocks_p_f"](*halves)
+    assert_allclose(blocks, KERNELS["blocks_p_f"].blocks([1, 2, 2], [1.5, -2]), rtol=0, atol=3e-6)

@@ -30,7 +30,7 @@ def test_blocks_against_quadrature(path, rng, shells):
 )
 @pytest.mark.parametrize("member", OPERATIONS, ids=OPERATIONS.get)
 def test_each_operation_has_its_own_kernel_and_the_same_bits_in_any_batch(path, rng, sk, member):
-    cores = member.shapes(sk._key)[0].values()
+    cores = member.input_shapes(sk._key).values()
     arrays = member.in_compiled_order([rng.normal(size=(37, *core)).astype(np.float32) for core in cores])
     singles, doubles = (sk._results(member.operation, arrays, is_single, 1) for is_single in (True, False))
     for single, double in zip(singles, doubles, strict=True):

@@ -14,7 +14,10 @@ _NEGLIGIBLE = 1e-14  # what is left of terms that cancel
 
 
 class Gather(NamedTuple):
-    """Sums with one number of terms. Both arrays are (terms, results)."""
+    """Sums that all have the same number of terms: result[j] is the sum over i of factors[i, j] * values[rows[i, j]].
+
+    Both arrays are (terms, results). A shorter sum is filled up with factors of 0.
+    """
 
     factors: NDArray[np.float64]
     rows: NDArray[np.intp]
@@ -24,8 +27,9 @@ Step = NDArray[Any] | list[Gather]  # a matrix, or gathers whose results follow 
 
 
 def steps_of(chain: Sequence[csr_array]) -> list[Step]:
+    """The steps that have the effect of the chain's matrices, of which the first is applied first."""
     steps: list[Step] = []
-    order = np.arange(chain[0].shape[1])  # of the values so far
+    order = np.arange(chain[0].shape[1])  # of the values so far, since gathers sort their results by length
     for matrix in _merged(chain):
         matrix = matrix[:, order]
         if _is_dense(matrix):
@@ -34,34 +38,40 @@ def steps_of(chain: Sequence[csr_array]) -> list[Step]:
             step, order = _gathers(matrix)
         steps.append(step)
     if (np.diff(order) < 0).any():
-        steps.append([Gather(np.ones((1, len(order))), np.argsort(order)[None])])
+        back_in_order = Gather(np.ones((1, len(order))), np.argsort(order)[None])
+        steps.append([back_in_order])
     return steps
 
 
 def bands_of(matrix: NDArray[Any]) -> list[slice]:
-    """Ranges of rows that share no column with the others. Small ones stay together."""
+    """The matrix's bands: ranges of rows that share no column with the other rows. Small ones stay together."""
     used = matrix != 0
-    firsts, ends = used.argmax(axis=0), len(matrix) - used[::-1].argmax(axis=0)
+    firsts = used.argmax(axis=0)  # of each column: the first row that uses it
+    ends = len(matrix) - used[::-1].argmax(axis=0)  # and the row after the last
     edges = [0]
     for row in range(1, len(matrix)):
-        above, below = (firsts >= edges[-1]) & (firsts < row), firsts >= row
+        above = (firsts >= edges[-1]) & (firsts < row)  # the columns of the band that would end here
+        below = firsts >= row
         smaller = min((row - edges[-1]) * above.sum(), (len(matrix) - row) * below.sum())
-        if smaller >= _SMALLEST_BAND and not (ends[above] > row).any():
+        shares_a_column = (ends[above] > row).any()
+        if smaller >= _SMALLEST_BAND and not shares_a_column:
             edges.append(row)
     return [slice(*rows) for rows in pairwise([*edges, len(matrix)])]
 
 
 def _is_dense(matrix: csr_array) -> bool:
+    """Whether a matrix product is quicker than gathers."""
     return bool(matrix.shape[0] * matrix.shape[1] <= _DENSE_GAIN * matrix.nnz)
 
 
 def _cost(matrix: csr_array) -> float:
+    """The time that a step takes for one bond, counted in gathered terms."""
     rows, columns = matrix.shape
     return float(rows + min(rows * columns / _DENSE_GAIN, matrix.nnz))
 
 
 def _merged(chain: Sequence[csr_array]) -> list[csr_array]:
-    """Two neighbours become their product where that is cheaper."""
+    """The chain, in which two neighbours have become their product wherever that is cheaper."""
     merged: list[csr_array] = []
     for matrix in chain:
         while merged:
@@ -77,14 +87,18 @@ def _merged(chain: Sequence[csr_array]) -> list[csr_array]:
 
 
 def _gathers(matrix: csr_array) -> tuple[list[Gather], NDArray[np.intp]]:
-    """One for the rows of each length, to within a factor of two; and the rows in their new order."""
+    """The gathers of a matrix, and its rows in the order of their results.
+
+    Rows share a gather if their numbers of terms round up to the same power of two.
+    """
     matrix.sort_indices()
     lengths = np.diff(matrix.indptr)
-    classes = np.ceil(np.log2(np.maximum(lengths, 1)))
+    powers = np.ceil(np.log2(np.maximum(lengths, 1)))
     gathers = []
-    for each in np.unique(classes):
-        rows = np.flatnonzero(classes == each)
+    for power in np.unique(powers):
+        rows = np.flatnonzero(powers == power)
         terms = np.arange(max(1, lengths[rows].max()))[:, None]
         places = np.minimum(matrix.indptr[rows] + terms, matrix.nnz - 1)
-        gathers.append(Gather(np.where(terms < lengths[rows], matrix.data[places], 0), matrix.indices[places]))
-    return gathers, np.argsort(classes, kind="stable")
+        factors = np.where(terms < lengths[rows], matrix.data[places], 0)
+        gathers.append(Gather(factors, matrix.indices[places]))
+    return gathers, np.argsort(powers, kind="stable")

@@ -6,7 +6,6 @@ All its inputs have the same leading axes.
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
-from math import prod
 from typing import Any
 
 import jax
@@ -15,10 +14,10 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from ..generator.backends.python.support import leading_shape
 from ..kernels.threads import default_threads
-from .kernels import array_code, kernel_of
-from .rules import OPERATIONS, Arrays, Member, Rules
+from . import compiled
+from .kernels import array_code
+from .rules import VECTORS, WEIGHTS, Arrays, Member, Rules, Shape
 
 _HAS_CALLBACK = find_spec("jax.experimental.buffer_callback") is not None  # JAX means to replace it some day
 
@@ -27,114 +26,124 @@ _PRIMITIVE.multiple_results = True
 
 
 def is_usable() -> bool:
-    """With any more than one CPU device, XLA must see the arithmetic to shard it and to fuse it."""
+    """Whether JAX's only device is one CPU. With more, XLA must see the arithmetic to shard it and to fuse it."""
     return _HAS_CALLBACK and jax.default_backend() == "cpu" and jax.device_count() == 1
 
 
 def blocks(key: str, vectors: jax.Array, integrals: jax.Array) -> Any:
-    lead = leading_shape(vectors=(vectors, (3,)), integrals=(integrals, (len(kernel_of(key).labels),)))
+    """The blocks for vectors (..., 3) and integrals (..., nint), which have one type."""
+    member = Member(False, 0)
+    lead = member.leading_shape(key, (vectors, integrals))
     vectors, integrals = (jnp.broadcast_to(each, (*lead, each.shape[-1])) for each in (vectors, integrals))
-    # This changes no value. Under shard_map, it makes both vary over the same axes of the mesh.
-    vectors, integrals = (
-        jnp.where(True, own, other[..., :1]) for own, other in ((vectors, integrals), (integrals, vectors))
-    )
-    return _evaluate(key, Member(False, 0), (vectors, integrals))[0]
+    return _evaluate(key, member, (_varying_with(vectors, integrals), _varying_with(integrals, vectors)))[0]
+
+
+def _varying_with(array: jax.Array, other: jax.Array) -> jax.Array:
+    """The same values, which under shard_map also vary over the axes of the mesh that `other` varies over.
+
+    The zeros have the other's type and not its values. If the vectors depended on the integrals, JAX would no longer
+    see that the blocks are linear in those.
+    """
+    return jnp.where(True, array, ad.zeros_like_aval(jax.typeof(other[..., :1])))
 
 
 def _evaluate(key: str, member: Member, inputs: Arrays) -> Arrays:
-    outputs: Arrays = (_PRIMITIVE.bind if member.operation else _by_arrays)(*inputs, key=key, member=member)
+    """Any member's outputs, as the rules ask for them."""
+    route = _PRIMITIVE.bind if member.is_compiled else _by_arrays
+    outputs: Arrays = route(*inputs, key=key, member=member)
     return outputs
 
 
-def _by_arrays(vectors: Any, integrals: Any, *others: Any, key: str, member: Member) -> Arrays:
-    def along(function: Callable[..., Any], direction: Any, at: Any, fixed: Any) -> Any:
-        return jax.jvp(lambda moved: function(moved, fixed), (at,), (direction,))[1]
-
+def _by_arrays(*inputs: Any, key: str, member: Member) -> Arrays:
+    """Any member's outputs from the array code, which JAX differentiates itself."""
+    vectors, integrals = inputs[:WEIGHTS]
     function = array_code(key)
-    for direction in others[member.is_adjoint :]:
-        function = partial(along, function, direction)
-    return jax.vjp(function, vectors, integrals)[1](others[0]) if member.is_adjoint else [function(vectors, integrals)]
+    for direction in member.directions_among(inputs):
+        function = partial(_along, function, direction)
+    if not member.is_adjoint:
+        return [function(vectors, integrals)]
+    _, pull_back = jax.vjp(function, vectors, integrals)
+    return pull_back(inputs[WEIGHTS])
 
 
-def _types(vectors: Any, *_: Any, key: str, member: Member) -> Arrays:
-    shapes = [(*vectors.shape[:-1], *shape) for shape in member.shapes(key)[1]]
-    return jax.make_jaxpr(lambda given: [_spread(given, shape) for shape in shapes])(vectors).out_avals
-
-
-def _spread(vectors: Any, shape: tuple[int, ...]) -> Any:
-    """An array of the shape whose bonds are sharded as those of the vectors are."""
-    return jnp.broadcast_to(vectors[(..., 0, *[None] * (len(shape) - vectors.ndim + 1))], shape)
-
-
-def _call(key: str, member: Member, _: Any, outputs: Arrays, *inputs: Any) -> None:
-    """Writes to XLA's own buffers. A bond that the kernels refuse gets NaN."""
-    cores, shapes = member.shapes(key)
-    n = prod(inputs[0].shape[:-1])
-    arrays = [np.asarray(each).reshape(n, *core) for each, core in zip(inputs, cores.values(), strict=True)]
-    results = [np.asarray(each).reshape(n, *shape) for each, shape in zip(outputs, shapes, strict=True)]
-    run = partial(kernel_of(key)._results, OPERATIONS[member], is_single=arrays[0].dtype == np.float32)
-
-    def fill(bonds: Any, into: Any = None) -> None:
-        found = run(member.in_compiled_order([each[bonds] for each in arrays]), threads=default_threads(), out=into)
-        for result, values in zip(results, found, strict=True):
-            if values is not into:
-                result[bonds] = values
-
-    try:
-        fill(slice(None), results[0])
-    except ValueError:
-        for result in results:
-            result.fill(np.nan)
-        finite = [np.isfinite(each).reshape(n, -1).all(axis=1) for each in arrays]
-        pending = [np.flatnonzero(np.all([arrays[0].any(axis=1), *finite], axis=0))]
-        while pending:
-            try:
-                fill(bonds := pending.pop())
-            except ValueError:  # some result overflows
-                pending += np.array_split(bonds, 2) if len(bonds) > 1 else []
+def _along(function: Callable[..., Any], direction: Any, vectors: Any, integrals: Any) -> Any:
+    """The function's derivative by the vectors along a direction."""
+    return jax.jvp(lambda moved: function(moved, integrals), (vectors,), (direction,))[1]
 
 
 def _by_kernels(*inputs: Any, key: str, member: Member) -> Arrays:
+    """A compiled member's outputs, through a callback."""
     from jax.experimental.buffer_callback import buffer_callback
 
-    types = [jax.ShapeDtypeStruct((*inputs[0].shape[:-1], *shape), inputs[0].dtype) for shape in member.shapes(key)[1]]
-    outputs: Arrays = buffer_callback(partial(_call, key, member), types)(*inputs)
+    vectors = inputs[VECTORS]
+    types = [jax.ShapeDtypeStruct((*vectors.shape[:-1], *core), vectors.dtype) for core in member.output_shapes(key)]
+    outputs: Arrays = buffer_callback(partial(_fill_buffers, key, member), types)(*inputs)
     return outputs
 
 
+def _fill_buffers(key: str, member: Member, _context: Any, outputs: Arrays, *inputs: Any) -> None:
+    """The callback, which writes to XLA's own buffers. It cannot raise, so a bond that the kernels refuse gets NaN."""
+    arrays = [np.asarray(each) for each in inputs]
+    buffers = [np.asarray(each) for each in outputs]
+    try:
+        found = compiled.outputs(key, member, arrays, default_threads(), out=buffers[0])
+    except ValueError:
+        found = compiled.outputs_with_nan(key, member, arrays, default_threads())
+    for buffer, values in zip(buffers, found, strict=True):
+        if values is not buffer:
+            buffer[...] = values
+
+
 def _lower_for_cpu(context: Any, *inputs: Any, **parameters: Any) -> Any:
+    """The primitive's code for the CPU."""
     # What is exported must not call back into this process. A callback cannot take an empty buffer.
-    by_arrays = context.module_context.lowering_parameters.for_export or not context.avals_in[0].size
-    return mlir.lower_fun(_by_arrays if by_arrays else _by_kernels)(context, *inputs, **parameters)
+    needs_arrays = context.module_context.lowering_parameters.for_export or not context.avals_in[VECTORS].size
+    return mlir.lower_fun(_by_arrays if needs_arrays else _by_kernels)(context, *inputs, **parameters)
+
+
+def _output_types(vectors: Any, *_: Any, key: str, member: Member) -> Arrays:
+    """The outputs' abstract values. Their bonds are sharded as those of the vectors are."""
+
+    def spread(given: Any, core: Shape) -> Any:
+        of_each_bond = jnp.expand_dims(given[..., 0], range(-len(core), 0))
+        return jnp.broadcast_to(of_each_bond, (*given.shape[:-1], *core))
+
+    return jax.make_jaxpr(lambda given: [spread(given, core) for core in member.output_shapes(key)])(vectors).out_avals
 
 
 _JITTED = jax.jit(_PRIMITIVE.bind, static_argnames=("key", "member"))
 
 
 def _eagerly(*inputs: Any, **parameters: Any) -> Any:
+    """The outputs outside of `jit`. The callback still needs a compiled program around it."""
     with jax.disable_jit(False):
         return _JITTED(*inputs, **parameters)
 
 
-def _given(arrays: Arrays) -> Arrays:
+def _none_for_zero(arrays: Arrays) -> Arrays:
     return [None if type(each) is ad.Zero else each for each in arrays]
 
 
 def _jvp(inputs: Arrays, changes: Arrays, key: str, member: Member) -> tuple[Arrays, Arrays]:
+    """The rule for forward mode: the outputs, and their changes."""
     outputs = _evaluate(key, member, inputs)
-    tangents = Rules(partial(_evaluate, key)).tangents(member, inputs, _given(changes))
-    return outputs, [
-        ad.Zero(jax.typeof(own)) if new is None else new for own, new in zip(outputs, tangents, strict=True)
-    ]
+    found = Rules(partial(_evaluate, key)).tangents(member, inputs, _none_for_zero(changes))
+    tangents = [ad.Zero(jax.typeof(own)) if new is None else new for own, new in zip(outputs, found, strict=True)]
+    return outputs, tangents
 
 
 def _transpose(cotangents: Arrays, *inputs: Any, key: str, member: Member) -> Arrays:
-    wanted = list(map(ad.is_undefined_primal, inputs))
+    """The rule for transposing by the one input that has no value. The outputs must be linear in it."""
+    wanted = [ad.is_undefined_primal(each) for each in inputs]
+    if wanted[VECTORS] or sum(wanted) > 1:
+        names = [name for name, is_wanted in zip(member.input_names, wanted, strict=True) if is_wanted]
+        raise TypeError(f"blocks cannot be transposed by {' and '.join(names)}, as it is not linear; use jax.vjp")
     known = [ad.zeros_like_aval(each.aval) if ad.is_undefined_primal(each) else each for each in inputs]
-    return Rules(partial(_evaluate, key)).gradients(member, known, _given(cotangents), wanted)
+    return Rules(partial(_evaluate, key)).gradients(member, known, _none_for_zero(cotangents), wanted)
 
 
 def _batch(inputs: Arrays, axes: Arrays, key: str, member: Member) -> tuple[Arrays, Arrays]:
+    """The rule for vmap: the outputs, and the mapped axis of each. It becomes one more leading axis of all inputs."""
     size = next(each.shape[axis] for each, axis in zip(inputs, axes, strict=True) if axis is not None)
     in_front = [
         jnp.broadcast_to(each, (size, *each.shape)) if axis is None else jnp.moveaxis(each, axis, 0)
@@ -145,7 +154,7 @@ def _batch(inputs: Arrays, axes: Arrays, key: str, member: Member) -> tuple[Arra
 
 
 _PRIMITIVE.def_impl(_eagerly)
-_PRIMITIVE.def_abstract_eval(_types)
+_PRIMITIVE.def_abstract_eval(_output_types)
 ad.primitive_jvps[_PRIMITIVE] = _jvp
 ad.primitive_transposes[_PRIMITIVE] = _transpose
 batching.primitive_batchers[_PRIMITIVE] = _batch

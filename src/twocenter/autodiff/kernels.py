@@ -1,32 +1,51 @@
-"""The two routes to a block: the compiled kernels, and the array code. A key names the bases in a traced graph."""
+"""The two routes to a block: the compiled kernels, and the array code.
+
+A kernel here is a SlaterKoster or a Repulsion. Its key is the text of its constructor's arguments, which stands for it
+in a traced graph. So a saved graph also runs in another process.
+"""
 
 from ast import literal_eval
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
+from ..kernels import rotator
 from ..kernels.constants import forms
 from ..kernels.repulsion import Repulsion
 from ..kernels.slater_koster import SlaterKoster
+from ..templates.python.runtime import Bonds, Constant
 
 Kernel = SlaterKoster | Repulsion
 
 
-def key_of(kernel: object) -> str:
+def check_kernel(kernel: object) -> None:
+    """Refuses anything else that a user gives as `sk`."""
     if not isinstance(kernel, (SlaterKoster, Repulsion)):
         raise TypeError(f"got a {type(kernel).__name__} as sk; expected a twocenter.SlaterKoster or Repulsion")
-    return kernel._key
+
+
+def key_of(kernel: Kernel) -> str:
+    """The kernel's key."""
+    check_kernel(kernel)
+    return rotator.key_of(kernel)
 
 
 @lru_cache(1024)
 def kernel_of(key: str) -> Kernel:
-    """The key holds the constructor's arguments, so a saved graph also runs in another process."""
+    """The kernel that has this key."""
     arguments = literal_eval(key)
     return SlaterKoster(*arguments) if len(arguments) == 3 else Repulsion(*arguments)
 
 
 @lru_cache(1024)
 def array_code(key: str) -> Callable[[Any, Any], Any]:
-    from ..generator.backends.python.printer import ArrayKernel  # this loads SciPy, which the other route can spare
+    """The kernel's `blocks` as a function of vectors (..., 3) and integrals (..., nint) of NumPy, PyTorch or JAX."""
+    from ..generator.backends.python.printer import print_function  # it loads SciPy, which the other route can spare
 
-    return ArrayKernel("blocks", kernel_of(key)._layout(), forms()).function()
+    printed = print_function("blocks", rotator.plan_of(kernel_of(key)), forms())
+    names: dict[str, Any] = {"Bonds": Bonds}
+    for name, values in printed.constants.items():
+        names[name] = Constant(values, are_indices=values.dtype.kind == "i")
+    exec(compile(printed.text, f"<twocenter's array code for {key}>", "exec"), names)
+    function: Callable[[Any, Any], Any] = names[printed.name]
+    return function

@@ -15,7 +15,7 @@ from ..generator.layouts.shells import Shells, parse_shells
 from ..generator.layouts.tensors import tensor_plan, triangular
 from . import traced
 from .angular import standard_to_convention
-from .arrays import Array, finite_array
+from .arrays import Array
 from .constants import repulsion_factors
 from .native import check_limit
 from .plans import to_c
@@ -61,14 +61,17 @@ class Repulsion(Rotator):
         """The integrals (..., nint) of a bond-frame tensor (..., i, j, k, l) in this convention's orbitals.
 
         Warns if the tensor lacks the bond's symmetry, as one in another frame or another orbital order does.
-        A trainable tensor or a tracer of JAX stays one.
+        A tensor that trains or is traced stays one, and so does a tracer of JAX.
         """
-        given: Any = tensor if traced.is_traced(tensor) else finite_array(tensor, "the tensor")
+        given = traced.traced_or_finite(tensor, "the tensor")
         if given.shape[-4:] != self._shape:
             expected = ", ".join(map(str, self._shape))
             raise ValueError(f"got a tensor of shape {tuple(given.shape)}; expected (..., {expected})")
-        if (numbers := traced.numbers(given)) is not None:
-            self._check_symmetry(numbers, integrals := np.ascontiguousarray(self._independent(numbers)))
+        numbers = traced.numbers(given)
+        if numbers is None:
+            return self._independent(given)
+        integrals = np.ascontiguousarray(self._independent(numbers))
+        self._check_symmetry(numbers, integrals)
         return integrals if numbers is given else self._independent(given)
 
     def _independent(self, tensor: Any) -> Any:

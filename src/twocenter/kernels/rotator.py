@@ -110,6 +110,26 @@ class PlanRotator(Rotator):
         self._plan, self._labels, self._shape, self._meaning = to_c(plan), labels, plan.shape, meaning
 
 
+# What `autodiff/` needs of a SlaterKoster or a Repulsion. As methods, these would be part of the public interface.
+
+
+def key_of(rotator: Any) -> str:
+    """The text of the arguments that make it again."""
+    return rotator._key
+
+
+def plan_of(rotator: Any) -> Plan:
+    """The plan of its blocks."""
+    return rotator._layout()
+
+
+def results_of(
+    rotator: Rotator, name: str, values: tuple[Any, ...], is_single: bool, threads: int, out: Array | None = None
+) -> list[Array]:
+    """All results of an operation, from arrays for all of its inputs."""
+    return rotator._results(name, values, is_single, threads, out)
+
+
 def _both_frames(frames: object) -> tuple[Any, ...]:
     if not isinstance(frames, tuple | list) or len(frames) != 2:
         raise TypeError(f"got a {type(frames).__name__} as frames; expected a pair (axes_a, axes_b)")

@@ -52,7 +52,7 @@ class SlaterKoster(Rotator):
         """The integral vector from textbook names, which have the lower l first: {"sp_sigma": 1.8, ...}.
 
         `ab` has the first shell on A, and `ba` has it on B; by default the two are the same. Values may be arrays.
-        If one is a trainable tensor or a tracer of JAX, so is the result.
+        If one is a tensor that trains or is traced, or a tracer of JAX, so is the result.
         """
         return pack_named(*self._shells, ab, ba)
 

@@ -1,47 +1,56 @@
-"""Arrays that NumPy cannot take whole: JAX's tracers, and tensors that train or lie on another device."""
+"""Traced arrays, which `pack` must not turn into NumPy's.
+
+They are JAX's tracers, and torch's tensors that train, lie on another device, or are followed by a tracer. Neither
+library is imported here: a value can only be theirs if its user has done so.
+"""
 
 import sys
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+
+from ..templates.python.runtime import library_of
+from .arrays import finite_array
 
 _UNTRACED = float, np.ndarray, np.generic
 
 
-def _is_tracer(value: object) -> bool:
-    return "jax" in sys.modules and isinstance(value, sys.modules["jax"].core.Tracer)
+class Kept(NamedTuple):
+    """A tensor that counts as traced, whether or not it is."""
+
+    tensor: Any
 
 
-def _is_plain(tensor: Any) -> bool:
-    """Whether a tensor's numbers can be read without a wait."""
-    torch = sys.modules["torch"]
-    return (
-        not torch.compiler.is_compiling()
-        and type(tensor) in (torch.Tensor, torch.nn.Parameter)
-        and tensor.device.type == "cpu"
-        and not torch._C._are_functorch_transforms_active()
-    )
-
-
-def is_traced(value: Any) -> bool:
-    if (torch := sys.modules.get("torch")) is None or not isinstance(value, torch.Tensor):
-        return _is_tracer(value)
-    return (
-        value.requires_grad or not _is_plain(value) or torch.autograd.forward_ad.unpack_dual(value).tangent is not None
-    )
+def traced_or_finite(value: Any, name: str) -> Any:
+    """A traced array as it is, and any other value as a NumPy array of finite float64."""
+    if isinstance(value, Kept):
+        return value.tensor
+    if _is_traced(value):
+        return value
+    if _holds_traced(value):
+        raise TypeError(f"got a {type(value).__name__} of traced arrays as {name}; stack them into one array")
+    return finite_array(numbers(value) if _is_tensor(value) else value, name)
 
 
 def numbers(value: Any) -> Any:
-    """As a NumPy array, or None if they are not at hand."""
+    """The value's numbers for NumPy, or None if reading them would disturb a tracer or wait for a device."""
     if isinstance(value, _UNTRACED):
         return value
-    return None if _is_tracer(value) or not _is_plain(value) else value.numpy(force=True)
+    if _is_tracer(value) or not _is_readable(value):
+        return None
+    if value.dtype == sys.modules["torch"].bfloat16:  # which NumPy lacks
+        value = value.float()
+    return value.numpy(force=True)
 
 
 def stack(values: Sequence[Any]) -> Any:
-    """Broadcast along a new last axis. If any is traced, the others take its library, its type and its device."""
+    """The values, broadcast and stacked along a new last axis.
+
+    If some are traced, the others take their library, their device and their type, which is at least float32.
+    """
     traced = [value for value in values if not isinstance(value, _UNTRACED)]
     if not traced:
         return np.stack(np.broadcast_arrays(*values), axis=-1)
@@ -53,14 +62,55 @@ def stack(values: Sequence[Any]) -> Any:
         return jnp.stack(jnp.broadcast_arrays(*(jnp.asarray(value, dtype) for value in values)), axis=-1)
     torch = sys.modules["torch"]
     dtype = reduce(torch.promote_types, [value.dtype for value in traced], torch.float32)
-    tensors = [torch.as_tensor(value, dtype=dtype, device=traced[0].device) for value in values]
+    device = traced[0].device
+    tensors = [
+        value.to(device, dtype) if _is_tensor(value) else torch.tensor(value, dtype=dtype, device=device)
+        for value in values
+    ]
     return torch.stack(torch.broadcast_tensors(*tensors), dim=-1)
 
 
-def first_of_four_times(tensor: Any, matrix: Any) -> Any:
-    """Sums the first of the last four axes with the rows of a NumPy matrix, whose columns become the last axis."""
+def first_of_four_times(tensor: Any, matrix: NDArray[np.float64]) -> Any:
+    """The sums (..., j, k, l, m) over i of tensor (..., i, j, k, l) times matrix (i, m)."""
     if isinstance(tensor, np.ndarray):
         return np.tensordot(tensor, matrix, (-4, 0))
+    library = library_of(tensor)
     if _is_tracer(tensor):
-        return sys.modules["jax"].numpy.tensordot(tensor, matrix.astype(tensor.dtype), (-4, 0), precision="highest")
-    return tensor.movedim(-4, -1) @ tensor.new_tensor(matrix)
+        factors = library.xp.asarray(matrix, library.xp.result_type(tensor, float))
+    else:
+        tensor = tensor.to(library.xp.promote_types(tensor.dtype, library.xp.float32))
+        factors = tensor.new_tensor(matrix)
+    rows = library.xp.moveaxis(tensor, -4, -1)
+    return library.matmul(rows.reshape(-1, len(matrix)), factors).reshape(rows.shape)
+
+
+def _is_tracer(value: object) -> bool:
+    return "jax" in sys.modules and isinstance(value, sys.modules["jax"].core.Tracer)
+
+
+def _is_tensor(value: object) -> bool:
+    return "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor)
+
+
+def _is_readable(tensor: Any) -> bool:
+    """Whether a tensor's numbers can be read at once, and with no tracer to take them for constants."""
+    if sys.modules["torch"].compiler.is_compiling():
+        return False
+    from .. import torch_hooks
+
+    return not torch_hooks.is_watched() and torch_hooks.is_plain(tensor)
+
+
+def _is_traced(value: Any) -> bool:
+    if not _is_tensor(value):
+        return _is_tracer(value)
+    if value.requires_grad or not _is_readable(value):
+        return True
+    return sys.modules["torch"].autograd.forward_ad.unpack_dual(value).tangent is not None
+
+
+def _holds_traced(value: object) -> bool:
+    """Whether nested lists hold a traced array, which NumPy would read as a constant."""
+    if not isinstance(value, list | tuple) or set(map(type, value)) <= {int, float}:
+        return False
+    return any(_is_traced(item) or _holds_traced(item) for item in value)

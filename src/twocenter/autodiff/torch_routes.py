@@ -1,0 +1,72 @@
+"""The members of rules.py on torch's tensors, by either route. Each gives one tensor, or a pair if it is an adjoint."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..kernels.threads import default_threads
+from . import compiled
+from .kernels import array_code, kernel_of
+from .rules import VECTORS, WEIGHTS, Arrays, Member
+
+BLOCKS = Member(False, 0, is_checked=True)  # what a user calls
+
+
+def as_returned(outputs: Arrays) -> Any:
+    """A list of outputs as an operator returns it: a tuple, or the only tensor."""
+    return tuple(outputs) if len(outputs) > 1 else outputs[0]
+
+
+def by_kernels(member: Member, key: str, *inputs: torch.Tensor) -> Any:
+    """A compiled member's outputs on the CPU, which record no derivative. A bond with no direction is a ValueError."""
+    arrays = [each.numpy(force=True) for each in inputs]
+    threads = torch.get_num_threads()
+    if threads > 1:
+        threads = min(threads, default_threads())
+    try:
+        outputs = compiled.outputs(key, member, arrays, threads)
+    except ValueError:
+        if member.is_checked:
+            raise
+        # A compiled graph may have dropped the checked call, so a fault of the vectors is still raised here.
+        no_integrals = np.zeros(len(kernel_of(key).labels), arrays[VECTORS].dtype)
+        compiled.outputs(key, BLOCKS, [arrays[VECTORS], no_integrals], threads)
+        outputs = compiled.outputs_with_nan(key, member, arrays, threads)
+    return as_returned([torch.from_numpy(each) for each in outputs])
+
+
+def by_arrays(member: Member, key: str, *inputs: torch.Tensor) -> Any:
+    """Any member's outputs on any device, from the array code, which torch differentiates itself. It checks no bond."""
+    function = array_code(key)
+    if not member.is_adjoint and not member.directions:
+        return function(*inputs).contiguous()
+    lead, cores = member.leading_shape(key, inputs), member.input_shapes(key).values()
+    expanded = [each.expand(*lead, *core) for each, core in zip(inputs, cores, strict=True)]
+    vectors, integrals = expanded[:WEIGHTS]
+    for direction in member.directions_among(expanded):
+        function = partial(_along, function, direction)
+    if not member.is_adjoint:
+        return function(vectors, integrals).contiguous()
+    pull_back = torch.func.vjp(function, vectors, integrals)[1]
+    return tuple(each.contiguous() for each in pull_back(expanded[WEIGHTS]))
+
+
+def _along(function: Callable[..., Any], direction: Any, vectors: Any, integrals: Any) -> Any:
+    """The function's derivative by the vectors along a direction.
+
+    It is the transpose of the backward pass, since `torch.autograd` cannot nest forward mode.
+    """
+    value, pull_back = torch.func.vjp(lambda moved: function(moved, integrals), vectors)[:2]
+    push_forward = torch.func.vjp(pull_back, torch.zeros_like(value))[1]
+    return push_forward((direction,))[0]
+
+
+def check_blocks(key: str, vectors: torch.Tensor, integrals: torch.Tensor, blocks: torch.Tensor) -> None:
+    """Raises the compiled kernel's error if blocks from the array code are not finite. This waits for the device."""
+    if vectors.is_cuda and torch.cuda.is_current_stream_capturing():
+        return
+    if not blocks.sum().isfinite():
+        by_kernels(BLOCKS, key, vectors, integrals)
