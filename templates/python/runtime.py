@@ -80,14 +80,14 @@ class Torch(Library):
     def constant(self, constant: Constant, like: Any) -> Any:
         torch = self.xp
         dtype = torch.int64 if constant.are_indices else like.dtype
-        # A tensor that is made under a tracer, a transform or inference mode is of no use to a later call.
+        # Tracers, transforms and inference mode share no tensor with an earlier or a later call.
         is_traced = torch.compiler.is_compiling() or torch.jit.is_tracing() or type(like) is not torch.Tensor
-        if is_traced or torch.is_inference_mode_enabled():
+        if is_traced or not has_memory(like) or torch.is_inference_mode_enabled():
             return torch.tensor(constant.values, dtype=dtype, device=like.device)
         copy = constant.copies.get((like.device, dtype))
         if copy is None:
             copy = torch.tensor(constant.values, dtype=dtype, device=like.device)
-            if has_memory(copy):
+            if has_memory(copy):  # `functionalize` wraps every new tensor
                 constant.copies[like.device, dtype] = copy
         return copy
 

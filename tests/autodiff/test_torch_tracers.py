@@ -55,6 +55,13 @@ def test_so_does_the_packing_of_a_tensor(torch, tracer):
     assert_allclose(packing(tensor), [2, 3], rtol=0, atol=1e-14)
 
 
+def test_a_transform_of_fake_tensors_meets_no_constant_of_an_earlier_call(torch):
+    vector = torch.tensor(VECTOR)
+    element(vector)
+    gradient = traced(torch, "symbolic", torch.func.grad(element), vector + 1)
+    assert_allclose(gradient(vector), GRADIENT, rtol=0, atol=1e-15)
+
+
 def test_a_list_of_traced_tensors_is_refused(torch):
     def packed(given):
         return torch.as_tensor(SK.pack({"ss_sigma": [[1.0, given]], "sp_sigma": 0}))
