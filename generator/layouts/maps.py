@@ -17,7 +17,7 @@ class Maps(NamedTuple):
     Each map is a list of matrices, to be applied one after the other.
     """
 
-    to_weights: list[csr_array]  # from the integrals to the amplitudes
+    to_amplitudes: list[csr_array]  # from the integrals to the amplitudes
     degrees: Indices  # (amplitudes,): the L of each, which ascend
     to_block: list[csr_array]  # from the moments, 2L + 1 for each amplitude in turn, to the elements of the block
 
@@ -39,7 +39,7 @@ def maps_of(plan: Plan, forms: Forms) -> Maps:
     to_tile = _matrix(elements, tile, len(moments))[:, moment_order]
     from_tile = csr_array((plan.signs.astype(float), (np.arange(size), plan.slots)), (size, tile))
     return Maps(
-        to_weights=[*_to_couplings(plan), to_amplitudes],
+        to_amplitudes=[*_to_couplings(plan), to_amplitudes],
         degrees=degrees[amplitude_order],
         to_block=[to_tile, *_sweeps(plan, forms), from_tile],
     )

@@ -1,10 +1,10 @@
 /* The IR's gathers: weighted sums of a table's rows. Weights come across bonds, and rows are summed across columns.
  * There are at most 3 `sets` of weights. The sums of set k go to sums[k], which has room for whole vectors. */
 
-/* The rows that each lane reads, and their weights. */
+/* The rows that each lane reads, and for each set their weights, as [row][lane]. */
 typedef struct {
-    int32_t first_row[TWOC_WIDTH];
-    twoc_real weights[3][TWOC_STENCIL][TWOC_WIDTH];
+    const int32_t *first_row;
+    const twoc_real *weights[3];
 } stencil;
 
 INLINED vec load_columns_of_row(const twoc_real *from, int count)
@@ -27,8 +27,10 @@ INLINED void sum_columns(int sets, const stencil *s, const twoc_real *values, si
             for (int v = 0; v < vectors; v++) {
                 const vec given = load_columns_of_row(row + j * stride + v * TWOC_WIDTH, count);
                 TWOC_UNROLL(3)
-                for (int k = 0; k < sets; k++)
-                    sums[k][v] = j ? sums[k][v] + s->weights[k][j][b] * given : s->weights[k][j][b] * given;
+                for (int k = 0; k < sets; k++) {
+                    const twoc_real weight = s->weights[k][j * TWOC_WIDTH + b];
+                    sums[k][v] = j ? sums[k][v] + weight * given : weight * given;
+                }
             }
         }
         TWOC_UNROLL(12)
@@ -48,11 +50,11 @@ INLINED void sum_columns(int sets, const stencil *s, const twoc_real *values, si
 INLINED void gather_rows(const twoc_table *table, vec first_row, size_t stride, int count, int sets,
                          const vec *const *weights, vec *const *sums)
 {
-    stencil s;
-    store_whole(s.first_row, first_row);
-    TWOC_UNROLL(24)
-    for (int kj = 0; kj < sets * TWOC_STENCIL; kj++)
-        store(s.weights[kj / TWOC_STENCIL][kj % TWOC_STENCIL], weights[kj / TWOC_STENCIL][kj % TWOC_STENCIL]);
+    int32_t first_rows[TWOC_WIDTH];
+    store_whole(first_rows, first_row);
+    stencil s = {first_rows, {NULL, NULL, NULL}};
+    TWOC_UNROLL(3)
+    for (int k = 0; k < sets; k++) s.weights[k] = (const twoc_real *)weights[k];
 
     const twoc_real *const values = table->values;
     const int rest = count % TWOC_WIDTH, is_padded = stride >= (size_t)(count - rest + TWOC_WIDTH);

@@ -18,7 +18,7 @@ from twocenter.generator.layouts.forms import HARMONIC
 from twocenter.generator.layouts.plan import FOCK, TWIN
 from twocenter.generator.layouts.shells import KINDS
 from twocenter.kernels.constants import forms
-from twocenter.kernels.rotator import plan_of
+from twocenter.kernels.rotator import rotator_of
 
 CUSTOM = {"p": ["px", "-py", "pz"], 2: [0, 1, (-1, -1), 2, -2]}
 
@@ -84,7 +84,7 @@ def spoiled_forms(field, value):
 
 
 def test_the_printer_refuses_what_it_cannot_print():
-    plan = plan_of(tc.SlaterKoster("p", "p"))
+    plan = rotator_of(tc.SlaterKoster("p", "p")).plan
     for message, arguments in [
         ("an identifier", ("two words", plan, forms())),
         ("a plan of fock", ("f", plan._replace(family=FOCK), forms())),

@@ -11,7 +11,7 @@ from twocenter.generator.layouts.bond_frame import BondFrame, RepulsionFrame, Sy
 from twocenter.generator.layouts.conventions import CONVENTIONS
 from twocenter.kernels.angular import standard_to_convention
 from twocenter.kernels.constants import repulsion_factors
-from twocenter.kernels.rotator import PlanRotator
+from twocenter.kernels.rotator import Rotator
 
 PYSCF = CONVENTIONS["pyscf"]
 
@@ -24,7 +24,7 @@ def test_the_worked_examples(module):
 
 
 def rotator_of(frame):
-    return PlanRotator(tensors.tensor_plan(frame, PYSCF), frame.labels)
+    return Rotator(lambda: tensors.tensor_plan(frame, PYSCF), frame.count)
 
 
 def integrals_of(frame, upright):
@@ -45,11 +45,11 @@ def test_a_frame_without_symmetry_turns_pyscf_dipoles(path, rng):
 
     vectors = np.array([[0.6, -1.2, 1.2], [0, 0, -1.8], [1.8, 0, 0]])
     integrals, slopes = (integrals_of(frame, each) for each in diatomic.along_z(dipoles, 1.8))
-    assert_allclose(rotator._run("blocks", (vectors,), (integrals,), None, 1), [*map(dipoles, vectors)], 0, 1e-12)
+    assert_allclose(rotator.run("blocks", (vectors,), (integrals,), None, 1), [*map(dipoles, vectors)], 0, 1e-12)
 
     weights = rng.normal(size=frame.shape)
     expected = reference.gradient(lambda vector: np.sum(weights * dipoles(vector)), vectors[0])
-    assert_allclose(rotator._run("contract", (vectors[0], weights), (integrals, slopes), None, 1), expected, 0, 1e-10)
+    assert_allclose(rotator.run("contract", (vectors[0], weights), (integrals, slopes), None, 1), expected, 0, 1e-10)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_symmetries_that_no_kind_has(atoms, symmetry):
     frame = BondFrame([bases[atom] for atom in atoms], symmetry, repulsion_factors())
     vector = np.array([0.6, -1.2, 1.2])
     upright, tilted = (diatomic.integrals("int2e", atoms, *bases.values(), each) for each in ([0, 0, 1.8], vector))
-    turned = rotator_of(frame)._run("blocks", (vector,), (integrals_of(frame, upright),), None, 1)
+    turned = rotator_of(frame).run("blocks", (vector,), (integrals_of(frame, upright),), None, 1)
     assert_allclose(turned, tilted, rtol=0, atol=1e-12)
 
 

@@ -8,27 +8,28 @@ import twocenter as tc
 from twocenter.generator.operations import OPERATIONS
 from twocenter.kernels import batch
 from twocenter.kernels.native import ffi
+from twocenter.kernels.rotator import rotator_of
 
 KERNELS = {
     "blocks": [
-        tc.SlaterKoster("sp", "sp"),
-        tc.SlaterKoster("spdf", "spdf", "cubic"),
-        tc.SlaterKoster("ihgfdps", "spdfghi", "e3nn"),
+        rotator_of(tc.SlaterKoster("sp", "sp")),
+        rotator_of(tc.SlaterKoster("spdf", "spdf", "cubic")),
+        rotator_of(tc.SlaterKoster("ihgfdps", "spdfghi", "e3nn")),
     ],
     "tensors": [
-        tc.Repulsion("sp", "sp"),
-        tc.Repulsion("spd", "s"),
-        tc.Repulsion("df", "ps", "abab", "cubic"),
-        tc.Repulsion("fdps", "f", "abbb"),
+        rotator_of(tc.Repulsion("sp", "sp")),
+        rotator_of(tc.Repulsion("spd", "s")),
+        rotator_of(tc.Repulsion("df", "ps", "abab", "cubic")),
+        rotator_of(tc.Repulsion("fdps", "f", "abbb")),
     ],
     "fock": [
-        tc.Repulsion("s", "s")._fock,
-        tc.Repulsion("sp", "sp")._fock,
-        tc.Repulsion("df", "ps", "abbb", "cubic")._fock,
+        rotator_of(tc.Repulsion("s", "s")).fock,
+        rotator_of(tc.Repulsion("sp", "sp")).fock,
+        rotator_of(tc.Repulsion("df", "ps", "abbb", "cubic")).fock,
     ],
 }
 CASES = [
-    pytest.param(operation, kernel, id=f"{operation.name} of {kernel.shape}")
+    pytest.param(operation, kernel, id=f"{operation.name} of {kernel.plan.shape}")
     for operation in OPERATIONS
     if not operation.only_exported
     for family in operation.families
@@ -37,12 +38,12 @@ CASES = [
 
 
 def run(operation, kernel, arrays, **options):
-    return batch.run_carefully(kernel._bind(operation.name, len(arrays)), arrays, ffi.NULL, options.get("out"), 1)
+    return batch.run_carefully(kernel.bind(operation.name, len(arrays)), arrays, ffi.NULL, options.get("out"), 1)
 
 
 def inputs_of(operation, kernel, n, rng):
     required = [port for port in operation.inputs if not port.is_optional]
-    return [rng.normal(size=(n, *each.shape)) for each in kernel._bind(operation.name, len(required)).inputs]
+    return [rng.normal(size=(n, *each.shape)) for each in kernel.bind(operation.name, len(required)).inputs]
 
 
 @pytest.mark.parametrize(("operation", "kernel"), CASES)
@@ -77,7 +78,7 @@ def test_a_nan_in_any_input_is_named(path, rng, operation, kernel):
 
 @pytest.mark.parametrize(("operation", "kernel"), CASES)
 def test_python_checks_the_shapes_of_the_definitions(operation, kernel):
-    call = kernel._bind(operation.name, len(operation.inputs))
-    axes = {"xyz": (3,), "integrals": (len(kernel.labels),), "block": kernel.shape}
+    call = kernel.bind(operation.name, len(operation.inputs))
+    axes = {"xyz": (3,), "integrals": (kernel.plan.numbers["integrals"],), "block": kernel.plan.shape}
     expected = [sum(map(axes.get, port.shape), ()) for port in operation.inputs + operation.outputs]
     assert [*(each.shape for each in call.inputs), *call.shapes] == expected

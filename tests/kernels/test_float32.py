@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import twocenter as tc
 from twocenter.autodiff.rules import OPERATIONS
 from twocenter.kernels import batch
+from twocenter.kernels.rotator import rotator_of
 
 SK = tc.SlaterKoster("sp", "sp")
 
@@ -30,15 +31,15 @@ def test_blocks_against_quadrature(path, rng, shells):
 )
 @pytest.mark.parametrize("member", OPERATIONS, ids=OPERATIONS.get)
 def test_each_operation_has_its_own_kernel_and_the_same_bits_in_any_batch(path, rng, sk, member):
-    cores = member.input_shapes(sk._key).values()
+    cores = member.input_shapes(rotator_of(sk).key).values()
     arrays = member.in_compiled_order([rng.normal(size=(37, *core)).astype(np.float32) for core in cores])
-    singles, doubles = (sk._results(member.operation, arrays, is_single, 1) for is_single in (True, False))
+    singles, doubles = (rotator_of(sk).results(member.operation, arrays, is_single, 1) for is_single in (True, False))
     for single, double in zip(singles, doubles, strict=True):
         assert_allclose(single, double, rtol=0, atol=3e-6 * abs(double).max())
         assert (single != double.astype(np.float32)).any()
     for n in (1, 3, 9, 17):
         for part, whole in zip(
-            sk._results(member.operation, [each[-n:] for each in arrays], True, 1), singles, strict=True
+            rotator_of(sk).results(member.operation, [each[-n:] for each in arrays], True, 1), singles, strict=True
         ):
             assert_array_equal(part, whole[-n:])
 

@@ -41,7 +41,7 @@ def print_function(name: str, plan: Plan, forms: Forms) -> ArrayFunction:
 class _Printer:
     """The lines of one function's body, and the constants that they have named so far.
 
-    The variables are those of docs/method.md: the harmonics Y, the weights w, the moments T and the elements E.
+    The variables are those of docs/method.md: the harmonics Y, the amplitudes w, the moments T and the elements E.
     """
 
     def __init__(self, name: str, plan: Plan, forms: Forms) -> None:
@@ -56,9 +56,9 @@ class _Printer:
         yield "Y0 = bonds.ones"
         for l in range(1, self._maps.degrees[-1] + 1):
             yield self._harmonics(l)
-        yield "# The weights are linear in the integrals, and the block in their products with the harmonics."
+        yield "# The amplitudes are linear in the integrals, and the block in their products with the harmonics."
         yield "w = bonds.integrals"
-        yield from self._steps("w", steps_of(self._maps.to_weights))
+        yield from self._steps("w", steps_of(self._maps.to_amplitudes))
         to_block = steps_of(self._maps.to_block)
         if len(to_block) == 1 and isinstance(to_block[0], np.ndarray):
             yield from self._block_in_bands(to_block[0])
@@ -70,24 +70,24 @@ class _Printer:
     def _block_in_bands(self, matrix: NDArray[np.float64]) -> Iterator[str]:
         """The lines for a block that is a matrix (elements, moments) times the moments. Each band forms its own."""
         degrees = self._maps.degrees
-        weight_of_moment = np.repeat(np.arange(len(degrees)), 2 * degrees + 1)
+        amplitude_of_moment = np.repeat(np.arange(len(degrees)), 2 * degrees + 1)
         names = []
         for number, rows in enumerate(bands_of(matrix)):
             band = matrix[rows]
-            weights = np.unique(weight_of_moment[band.any(axis=0)])
-            factors = self._factors(band[:, np.isin(weight_of_moment, weights)])
-            yield from self._moments("T", weights)
+            amplitudes = np.unique(amplitude_of_moment[band.any(axis=0)])
+            factors = self._factors(band[:, np.isin(amplitude_of_moment, amplitudes)])
+            yield from self._moments("T", amplitudes)
             yield f"E{number} = bonds.dense_by_bond({factors}, T)"
             names.append(f"E{number}")
         yield f"return bonds.blocks({self._plan.shape}, {', '.join(names)})"
 
-    def _moments(self, variable: str, weights: Indices) -> Iterator[str]:
-        """The lines that multiply the weights with these ascending numbers by the harmonics of their degrees."""
+    def _moments(self, variable: str, amplitudes: Indices) -> Iterator[str]:
+        """The lines that multiply the amplitudes with these ascending numbers by the harmonics of their degrees."""
         degrees = self._maps.degrees
         # Weights of one degree that follow one another are one slice.
-        starts_anew = (np.diff(weights) > 1) | (np.diff(degrees[weights]) > 0)
+        starts_anew = (np.diff(amplitudes) > 1) | (np.diff(degrees[amplitudes]) > 0)
         yield f"{variable} = bonds.joined("
-        for together in np.split(weights, 1 + np.flatnonzero(starts_anew)):
+        for together in np.split(amplitudes, 1 + np.flatnonzero(starts_anew)):
             first, last = together[0], together[-1]
             yield f"    bonds.products(w[{first}:{last + 1}], Y{degrees[first]}),"
         yield ")"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.rotator import results_of
+from ..kernels.rotator import rotator_of
 from .kernels import kernel_of
 from .rules import Arrays, Member
 
@@ -17,7 +17,9 @@ from .rules import Arrays, Member
 def outputs(key: str, member: Member, inputs: Arrays, threads: int, out: NDArray[Any] | None = None) -> Arrays:
     """The member's outputs, of which the first may go to `out`. A bond with no finite result is a ValueError."""
     is_single = inputs[0].dtype == np.float32
-    return results_of(kernel_of(key), member.operation, member.in_compiled_order(inputs), is_single, threads, out)
+    return rotator_of(kernel_of(key)).results(
+        member.operation, member.in_compiled_order(inputs), is_single, threads, out
+    )
 
 
 def outputs_with_nan(key: str, member: Member, inputs: Arrays, threads: int) -> Arrays:

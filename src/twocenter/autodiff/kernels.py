@@ -9,9 +9,9 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from ..kernels import rotator
 from ..kernels.constants import forms
 from ..kernels.repulsion import Repulsion
+from ..kernels.rotator import rotator_of
 from ..kernels.slater_koster import SlaterKoster
 from ..templates.python.runtime import Bonds, Constant
 
@@ -27,7 +27,7 @@ def check_kernel(kernel: object) -> None:
 def key_of(kernel: Kernel) -> str:
     """The kernel's key."""
     check_kernel(kernel)
-    return rotator.key_of(kernel)
+    return rotator_of(kernel).key
 
 
 @lru_cache(1024)
@@ -42,7 +42,7 @@ def array_code(key: str) -> Callable[[Any, Any], Any]:
     """The kernel's `blocks` as a function of vectors (..., 3) and integrals (..., nint) of NumPy, PyTorch or JAX."""
     from ..generator.backends.python.printer import print_function  # it loads SciPy, which the other route can spare
 
-    printed = print_function("blocks", rotator.plan_of(kernel_of(key)), forms())
+    printed = print_function("blocks", rotator_of(kernel_of(key)).plan, forms())
     names: dict[str, Any] = {"Bonds": Bonds}
     for name, values in printed.constants.items():
         names[name] = Constant(values, are_indices=values.dtype.kind == "i")

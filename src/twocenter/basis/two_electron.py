@@ -12,6 +12,7 @@ from ..generator.layouts.shells import KINDS
 from ..integrals.atom import Integers
 from ..integrals.quadrature import Floats
 from ..kernels.repulsion import Repulsion
+from ..kernels.rotator import rotator_of
 from .store import FEW_DISTANCES, Key, Store
 
 _MOST_ATOMS = 128  # of a molecule whose distances are counted
@@ -77,7 +78,9 @@ class TwoElectron:
             own = _blocks(pairs.orbitals)
             slopes = np.tensordot(list(_STENCIL.values()), self._at(key, pairs, tuple(_STENCIL)), 1) / _STEP
             leading = pairs.vectors, left[own], right[own], coulomb, exchange
-            by_vector = kernel._fock._run("fock_gradient", leading, (self._at(key, pairs), slopes), None, None)
+            by_vector = rotator_of(kernel).fock.run(
+                "fock_gradient", leading, (self._at(key, pairs), slopes), None, None
+            )
             for atoms, sign in zip(pairs.atoms, (-1, 1), strict=True):
                 np.add.at(np.moveaxis(total, -2, 0), atoms, sign * np.moveaxis(by_vector, -2, 0))
         return total

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..generator.layouts.conventions import ConventionLike
 from ..generator.layouts.shells import KINDS, shell_names
+from ..kernels.curves import curves_of
 from ..kernels.molecule import Interaction
 from ..kernels.repulsion import Repulsion
 from ..kernels.table import RadialTable
@@ -80,16 +81,16 @@ def _checked_key(key: object, bases: Bases) -> Key:
 def _checked_table(key: Key, table: object, kernel: Repulsion) -> Table:
     is_long_ranged = kernel.kind == "aabb"
     if isinstance(table, RadialTable):
-        if table._curves.count != len(kernel.labels):
+        if curves_of(table).count != len(kernel.labels):
             raise ValueError(
-                f"the table for {key} has {table._curves.count} integrals; "
+                f"the table for {key} has {curves_of(table).count} integrals; "
                 f"expected {len(kernel.labels)}, one for each label of {kernel}"
             )
         rows = table.start + table.step * np.arange(len(table.values))
         if is_long_ranged:
-            return Table(key, Interaction(kernel, table._curves, False, inf, rows[-1] * (1 + _ROUNDING)), rows)
+            return Table(key, Interaction(kernel, curves_of(table), False, inf, rows[-1] * (1 + _ROUNDING)), rows)
         distances = np.append(rows, np.linspace(rows[-1], table.cutoff, _PAST_THE_ROWS))
-        return Table(key, Interaction(kernel, table._curves, False, table.cutoff + table.step), distances)
+        return Table(key, Interaction(kernel, curves_of(table), False, table.cutoff + table.step), distances)
 
     from ..integrals.table import RepulsionTable  # which loads SciPy
 

@@ -8,12 +8,6 @@ from .native import ffi
 from .precision import DOUBLE, Precision
 
 
-class Tabulated:
-    """Integrals against distance, which may stand for a call's integrals and their derivatives."""
-
-    _curves: Any  # a `Curves`
-
-
 class Input(NamedTuple):
     """An input of a bound call."""
 

@@ -10,12 +10,23 @@ from numpy.typing import ArrayLike
 from ..generator.layouts.plan import FAMILIES, TABLES, TERM
 from .arrays import Array
 from .batch import run
-from .calls import BoundCall, Tabulated, bind
+from .calls import BoundCall, bind
 from .native import ffi, lib
 from .plans import structure
 
 _LINE = 8  # numbers in a cache line
 _OPERATIONS = ("table_values", "table_slopes", "table_curvatures")
+
+
+class Tabulated:
+    """Integrals against distance, which may stand for a call's integrals and their derivatives."""
+
+    _curves: "Curves"
+
+
+def curves_of(table: Tabulated) -> "Curves":
+    """A table as the kernels read it. As a method, this would be part of the public interface."""
+    return table._curves
 
 
 class Curves(Tabulated):
@@ -48,7 +59,7 @@ class Curves(Tabulated):
         self.pointer = structure("twoc_curves", numbers, arrays)
 
     @property
-    def _curves(self) -> "Curves":
+    def _curves(self) -> "Curves":  # type: ignore[override]
         return self
 
     @cached_property

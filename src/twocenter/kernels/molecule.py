@@ -16,6 +16,7 @@ from .curves import Curves
 from .native import ffi, lib
 from .plans import structure, to_c
 from .repulsion import Repulsion
+from .rotator import rotator_of
 from .threads import map_in_order
 
 _GROUP_ORBITALS = 128  # so that a panel's densities and its part of the matrix fit the cache
@@ -57,7 +58,8 @@ class Couples:
     def _interaction(self, interaction: Interaction, symmetric: bool) -> tuple[Any, ...]:
         kernel, curves, is_reversed, reach, _ = interaction
         if (key := (kernel, symmetric, is_reversed)) not in self._plans:
-            self._plans.setdefault(key, to_c(molecule_plan(kernel._frame, kernel._convention, symmetric, is_reversed)))
+            rotator = rotator_of(kernel)
+            self._plans.setdefault(key, to_c(molecule_plan(rotator.frame, rotator.convention, symmetric, is_reversed)))
         return self._plans[key], curves.pointer, -1.0 if is_reversed else 1.0, reach
 
 

@@ -1,16 +1,16 @@
 """Rotation of two-center electron-repulsion integrals."""
 
 import warnings
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from ..generator.layouts.bases import orbital_count
 from ..generator.layouts.bond_frame import RepulsionFrame
-from ..generator.layouts.conventions import ConventionLike, parse_convention
+from ..generator.layouts.conventions import Convention, ConventionLike, parse_convention
 from ..generator.layouts.fock import fock_plan
-from ..generator.layouts.plan import Plan
 from ..generator.layouts.shells import Shells, parse_shells
 from ..generator.layouts.tensors import tensor_plan, triangular
 from . import traced
@@ -18,11 +18,30 @@ from .angular import standard_to_convention
 from .arrays import Array
 from .constants import repulsion_factors
 from .native import check_limit
-from .plans import to_c
-from .rotator import Integrals, PlanRotator, Rotator
+from .rotator import Integrals, Rotating, Rotator
 
 
-class Repulsion(Rotator):
+class TensorRotator(Rotator):
+    """The operations on the whole tensors of one kind, with those of its other two plans beside them."""
+
+    def __init__(self, frame: RepulsionFrame, convention: Convention, key: str) -> None:
+        super().__init__(partial(tensor_plan, frame, convention), frame.count, key=key)
+        self.frame, self.convention = frame, convention
+
+    @cached_property
+    def triangular(self) -> Rotator:
+        """The operations on the matrices (ij, kl)."""
+        return Rotator(lambda: triangular(self.plan, self.frame.symmetry), self.frame.count)
+
+    @cached_property
+    def fock(self) -> Rotator:
+        """The operations on a pair's density and Fock matrix."""
+        a, b = map(orbital_count, self.frame.bases)
+        meaning = f": the {a} orbitals of A and then the {b} of B"
+        return Rotator(partial(fock_plan, self.frame, self.convention), self.frame.count, meaning)
+
+
+class Repulsion(Rotating[TensorRotator]):
     """Rotates the integrals (ij|kl) of two atoms from the bond frame into the global one.
 
     `kind` says which atom each index is on, in chemists' order: "aabb", "aaab", "abbb" or "abab". The integrals are the
@@ -32,16 +51,15 @@ class Repulsion(Rotator):
     def __init__(
         self, shells_a: Shells, shells_b: Shells, kind: str = "aabb", convention: ConventionLike = "standard"
     ) -> None:
-        super().__init__()
         a, b = self._shells = parse_shells(shells_a), parse_shells(shells_b)
         self._kind = kind
         self._convention = parse_convention(convention)
-        self._frame = frame = RepulsionFrame(a, b, kind, repulsion_factors())
+        frame = RepulsionFrame(a, b, kind, repulsion_factors())
         check_limit(max(a + b))
         self._convention.order(max(a + b))  # refuses an l that the convention lacks
         self._labels, self._shape, self._indices = frame.labels, frame.shape, frame.indices
         self._indices.flags.writeable = False
-        self._key = repr(self.__reduce__()[1])
+        self._rotator = TensorRotator(frame, self._convention, key=repr((a, b, kind, self._convention.spelling)))
 
     @property
     def shells(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -105,8 +123,8 @@ class Repulsion(Rotator):
         With `triangular`, they are matrices (..., ij, kl). Two indices on one atom become i (i + 1) / 2 + j, where
         i >= j. Two on different atoms become i * (the size of j) + j. `dtype` is float64 or float32.
         """
-        rotator = self._triangular if triangular else self
-        return rotator._run("blocks", (vectors,), (integrals,), out, threads, None, dtype)
+        rotator = self._rotator.triangular if triangular else self._rotator
+        return rotator.run("blocks", (vectors,), (integrals,), out, threads, None, dtype)
 
     def fock(
         self,
@@ -126,7 +144,7 @@ class Repulsion(Rotator):
         """
         # As arrays, plain numbers keep a small call on its short way.
         factors = (np.array(each) if type(each) is float else each for each in (coulomb, exchange))
-        return self._fock._run("fock", (vectors, density, *factors), (integrals,), out, threads)
+        return self._rotator.fock.run("fock", (vectors, density, *factors), (integrals,), out, threads)
 
     def contract(
         self,
@@ -139,24 +157,7 @@ class Repulsion(Rotator):
         threads: int | None = None,
     ) -> Array:
         """The derivative (..., 3) by the bond vector of the sum of weights (..., i, j, k, l) times the tensor."""
-        return self._run("contract", (vectors, weights), (integrals, slopes), out, threads)
-
-    def _layout(self) -> Plan:
-        return tensor_plan(self._frame, self._convention)
-
-    @cached_property
-    def _plan(self) -> Any:
-        return to_c(self._layout())
-
-    @cached_property
-    def _triangular(self) -> Rotator:
-        return PlanRotator(triangular(self._layout(), self._frame.symmetry), self._labels)
-
-    @cached_property
-    def _fock(self) -> Rotator:
-        a, b = (sum(2 * l + 1 for l in shells) for shells in self._shells)
-        meaning = f": the {a} orbitals of A and then the {b} of B"
-        return PlanRotator(fock_plan(self._frame, self._convention), self._labels, meaning)
+        return self._rotator.run("contract", (vectors, weights), (integrals, slopes), out, threads)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (*self._shells, self._kind, self._convention.spelling)

@@ -1,13 +1,16 @@
 """What Slater-Koster blocks and repulsion tensors share: the way from a method's arguments to a bulk call."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from ..generator.layouts.plan import Plan
-from .arrays import Array
+from ..generator.layouts.plan import BLOCKS, Plan
+from .arrays import Array, Shape
 from .batch import run, run_carefully
-from .calls import BoundCall, Tabulated, bind
+from .calls import BoundCall, bind
+from .curves import Curves, Tabulated, curves_of
 from .native import ffi
 from .plans import to_c
 from .precision import DOUBLE, SINGLE, parse_dtype
@@ -21,26 +24,33 @@ _NO_TABLE = ffi.NULL
 
 
 class Rotator:
-    _plan: Any
-    _single_plan: Any = None  # if there are float32 kernels for these shells
-    _labels: tuple[str, ...]
-    _shape: tuple[int, ...]
-    _meaning = ""  # of that shape, for errors
+    """The operations for one plan, by name. The plan is made when it is first needed.
 
-    def __init__(self) -> None:
+    `count` is the number of integrals, and `meaning` explains the shape of a block in errors. `key` is the text of the
+    arguments that make a public class with this plan, if there is one.
+    """
+
+    def __init__(self, make_plan: Callable[[], Plan], count: int, meaning: str = "", key: str = "") -> None:
+        self.key = key
+        self._make_plan, self._count, self._meaning = make_plan, count, meaning
         self._calls: dict[tuple[Any, ...], BoundCall] = {}
 
-    @property
-    def labels(self) -> tuple[str, ...]:
-        """One name for each integral."""
-        return self._labels
+    @cached_property
+    def plan(self) -> Plan:
+        """The plan, as the generator lays it out."""
+        return self._make_plan()
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of one bond's block."""
-        return self._shape
+    @cached_property
+    def _double_plan(self) -> Any:
+        return to_c(self.plan)
 
-    def _run(
+    @cached_property
+    def _single_plan(self) -> Any:
+        """The plan for the float32 kernels, or None if there are none for it."""
+        has_kernels = self.plan.family == BLOCKS and self.plan.numbers["lmax"] <= SINGLE.symbol("lmax")
+        return to_c(self.plan, SINGLE) if has_kernels else None
+
+    def run(
         self,
         name: str,
         leading: tuple[Any, ...],
@@ -50,10 +60,10 @@ class Rotator:
         frames: Frames | None = None,
         dtype: DTypeLike | None = None,
     ) -> Array:
-        """`leading` are the operation's inputs before the integrals. `radial` are those, and their derivatives."""
+        """An operation's result. `leading` are its inputs before the integrals, and `radial` the rest."""
         curves = _NO_TABLE
         if radial and isinstance(radial[0], Tabulated):
-            curves, radial = self._read_table(*radial), ()
+            curves, radial = self._checked_curves(*radial).pointer, ()
         elif len(radial) > 1:
             for what, value in zip(_RADIAL, radial, strict=False):
                 if value is None:
@@ -62,7 +72,23 @@ class Rotator:
         if dtype is not None and parse_dtype(dtype) is SINGLE:
             return self._run_single(name, values, curves, out, threads, in_double=frames is not None)[0]
         key = (name, len(values), curves is not _NO_TABLE, False)
-        return run(self._calls.get(key) or self._bind(*key), values, curves, out, threads)[0]
+        return run(self._calls.get(key) or self.bind(*key), values, curves, out, threads)[0]
+
+    def results(
+        self, name: str, values: tuple[Any, ...], is_single: bool, threads: int, out: Array | None = None
+    ) -> list[Array]:
+        """All results of an operation, from arrays for all of its inputs. The first may go to `out`."""
+        if is_single:
+            return self._run_single(name, values, _NO_TABLE, out, threads, in_double=False)
+        return run(self.bind(name, len(values)), values, _NO_TABLE, out, threads)
+
+    def bind(self, name: str, given: int, from_table: bool = False, is_single: bool = False) -> BoundCall:
+        """The call of an operation with its first `given` inputs, not counting those that a table stands for."""
+        key = (name, given, from_table, is_single)
+        if key not in self._calls:
+            plan, precision = (self._single_plan, SINGLE) if is_single else (self._double_plan, DOUBLE)
+            self._calls[key] = bind(name, plan, self.plan.shape, given, from_table, self._meaning, precision)
+        return self._calls[key]
 
     def _run_single(
         self, name: str, values: tuple[Any, ...], curves: Any, out: Array | None, threads: int | None, in_double: bool
@@ -71,63 +97,44 @@ class Rotator:
         from_table = curves is not _NO_TABLE
         if self._single_plan is not None and not from_table and not in_double:
             try:
-                return run(self._bind(name, len(values), is_single=True), values, curves, out, threads)
+                return run(self.bind(name, len(values), is_single=True), values, curves, out, threads)
             except (ValueError, FloatingPointError):
                 pass  # A number may be out of their range. Any other error comes again below.
-        return run_carefully(self._bind(name, len(values), from_table), values, curves, out, threads, SINGLE.dtype)
+        return run_carefully(self.bind(name, len(values), from_table), values, curves, out, threads, SINGLE.dtype)
 
-    def _results(
-        self, name: str, values: tuple[Any, ...], is_single: bool, threads: int, out: Array | None = None
-    ) -> list[Array]:
-        """All results of an operation, from arrays for all of its inputs."""
-        if is_single:
-            return self._run_single(name, values, _NO_TABLE, out, threads, in_double=False)
-        return run(self._bind(name, len(values)), values, _NO_TABLE, out, threads)
-
-    def _bind(self, name: str, given: int, from_table: bool = False, is_single: bool = False) -> BoundCall:
-        key = (name, given, from_table, is_single)
-        if key not in self._calls:
-            plan, precision = (self._single_plan, SINGLE) if is_single else (self._plan, DOUBLE)
-            self._calls[key] = bind(name, plan, self._shape, given, from_table, self._meaning, precision)
-        return self._calls[key]
-
-    def _read_table(self, table: Tabulated, slopes: object = None, curvatures: object = None) -> Any:
+    def _checked_curves(self, table: Tabulated, slopes: object = None, curvatures: object = None) -> Curves:
         if slopes is not None or curvatures is not None:
             raise TypeError("got slopes or curvatures beside a RadialTable, which has its own; leave them out")
-        curves = table._curves
-        if curves.count != len(self._labels):
-            raise ValueError(
-                f"got a table of {curves.count} integrals; expected {len(self._labels)}, one for each label"
-            )
-        return curves.pointer
+        curves = curves_of(table)
+        if curves.count != self._count:
+            raise ValueError(f"got a table of {curves.count} integrals; expected {self._count}, one for each label")
+        return curves
 
 
-class PlanRotator(Rotator):
-    """Follows a plan that a public class keeps beside its own."""
-
-    def __init__(self, plan: Plan, labels: tuple[str, ...], meaning: str = "") -> None:
-        super().__init__()
-        self._plan, self._labels, self._shape, self._meaning = to_c(plan), labels, plan.shape, meaning
+Own = TypeVar("Own", bound=Rotator)
 
 
-# What `autodiff/` needs of a SlaterKoster or a Repulsion. As methods, these would be part of the public interface.
+class Rotating(Generic[Own]):
+    """What `SlaterKoster` and `Repulsion` have in common."""
+
+    _rotator: Own  # of their blocks
+    _labels: tuple[str, ...]
+    _shape: Shape
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """One name for each integral."""
+        return self._labels
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of one bond's block."""
+        return self._shape
 
 
-def key_of(rotator: Any) -> str:
-    """The text of the arguments that make it again."""
-    return rotator._key
-
-
-def plan_of(rotator: Any) -> Plan:
-    """The plan of its blocks."""
-    return rotator._layout()
-
-
-def results_of(
-    rotator: Rotator, name: str, values: tuple[Any, ...], is_single: bool, threads: int, out: Array | None = None
-) -> list[Array]:
-    """All results of an operation, from arrays for all of its inputs."""
-    return rotator._results(name, values, is_single, threads, out)
+def rotator_of(kernel: Rotating[Own]) -> Own:
+    """The operations on a kernel's blocks. As a method, this would be part of the public interface."""
+    return kernel._rotator
 
 
 def _both_frames(frames: object) -> tuple[Any, ...]:

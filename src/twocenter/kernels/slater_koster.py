@@ -1,6 +1,5 @@
 """Slater-Koster blocks between two bases, their derivatives, and the fit that undoes them."""
 
-from functools import cached_property
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -8,17 +7,14 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..generator.layouts.blocks import block_plan
 from ..generator.layouts.conventions import ConventionLike, parse_convention
-from ..generator.layouts.plan import Plan
 from ..generator.layouts.shells import Shells, integral_labels, parse_shells
 from .arrays import Array
 from .native import check_limit
 from .packing import Named, pack_named
-from .plans import to_c
-from .precision import SINGLE
-from .rotator import Frames, Integrals, Rotator
+from .rotator import Frames, Integrals, Rotating, Rotator
 
 
-class SlaterKoster(Rotator):
+class SlaterKoster(Rotating[Rotator]):
     """Rotates bond integrals into the blocks between the orbitals of atom A (rows) and those of atom B (columns).
 
     Shells are letters from "spdfghi" or a sequence of l, in any order and with repeats. A bond vector points from A to
@@ -27,15 +23,13 @@ class SlaterKoster(Rotator):
     """
 
     def __init__(self, shells_a: Shells, shells_b: Shells, convention: ConventionLike = "standard") -> None:
-        super().__init__()
         a, b = self._shells = parse_shells(shells_a), parse_shells(shells_b)
         check_limit(max(a + b))
         self._convention = parse_convention(convention)
-        plan = self._layout()
-        self._plan = to_c(plan)
+        plan = block_plan(a, b, self._convention)
         self._labels = integral_labels(a, b)
         self._shape = plan.shape
-        self._key = repr(self.__reduce__()[1])
+        self._rotator = Rotator(lambda: plan, len(self._labels), key=repr((a, b, self._convention.spelling)))
 
     @property
     def shells(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -67,7 +61,7 @@ class SlaterKoster(Rotator):
         threads: int | None = None,
     ) -> Array:
         """The blocks (..., a, b), from vectors (..., 3) and integrals (..., nint). `dtype` is float64 or float32."""
-        return self._run("blocks", (vectors,), (integrals,), out, threads, frames, dtype)
+        return self._rotator.run("blocks", (vectors,), (integrals,), out, threads, frames, dtype)
 
     def gradient(
         self,
@@ -80,7 +74,7 @@ class SlaterKoster(Rotator):
         threads: int | None = None,
     ) -> Array:
         """The derivatives (..., 3, a, b) of the blocks by the bond vector. `slopes` are the integrals' by distance."""
-        return self._run("gradient", (vectors,), (integrals, slopes), out, threads, frames)
+        return self._rotator.run("gradient", (vectors,), (integrals, slopes), out, threads, frames)
 
     def hessian(
         self,
@@ -94,7 +88,7 @@ class SlaterKoster(Rotator):
         threads: int | None = None,
     ) -> Array:
         """The second derivatives (..., 3, 3, a, b) of the blocks by the bond vector."""
-        return self._run("hessian", (vectors,), (integrals, slopes, curvatures), out, threads, frames)
+        return self._rotator.run("hessian", (vectors,), (integrals, slopes, curvatures), out, threads, frames)
 
     def contract(
         self,
@@ -108,7 +102,7 @@ class SlaterKoster(Rotator):
         threads: int | None = None,
     ) -> Array:
         """The sum (..., 3) of weights (..., a, b) times the gradient, which is never formed."""
-        return self._run("contract", (vectors, weights), (integrals, slopes), out, threads, frames)
+        return self._rotator.run("contract", (vectors, weights), (integrals, slopes), out, threads, frames)
 
     @overload
     def project(
@@ -145,18 +139,11 @@ class SlaterKoster(Rotator):
 
         With `residual=True`, also the part (..., a, b) of the blocks that the two-center form cannot represent.
         """
-        integrals = self._run("project", (vectors, blocks), (), None, threads, frames)
+        integrals = self._rotator.run("project", (vectors, blocks), (), None, threads, frames)
         if not residual:
             return integrals
         fitted = self.blocks(vectors, integrals, frames, threads=threads)
         return integrals, np.subtract(blocks, fitted, out=fitted, casting="unsafe")
-
-    def _layout(self) -> Plan:
-        return block_plan(*self._shells, self._convention)
-
-    @cached_property
-    def _single_plan(self) -> Any:
-        return to_c(self._layout(), SINGLE) if max(map(max, self._shells)) <= SINGLE.symbol("lmax") else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (*self._shells, self._convention.spelling)

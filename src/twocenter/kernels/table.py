@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..generator.layouts.tables import STENCIL
 from .arrays import Array, finite_array, finite_number
-from .calls import Tabulated
-from .curves import Curves
+from .curves import Curves, Tabulated
 
 _MAX_ROWS = 2**30
 
