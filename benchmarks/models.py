@@ -18,7 +18,7 @@ from ase.build import bulk
 from timing import best_times, heading
 
 import twocenter as tc
-from twocenter.models.memory import available_memory
+from twocenter.structure.memory import available_memory
 
 SKF = Path(__file__).resolve().parents[2] / "shared/data/skf/pbc-0-3"
 MODELS = {"sp3d5s*, 4 neighbours": partial(tc.Model.builtin, "silicon", spin_orbit=False)}

@@ -15,8 +15,7 @@ from pyscf import gto
 from pyscf.pbc import gto as periodic
 
 import twocenter as tc
-from twocenter.basis import basis as basis_module
-from twocenter.basis import two_electron
+from twocenter.basis import operators, two_electron
 
 BASES = {
     "C": gto.load("sto-3g", "C"),
@@ -57,7 +56,7 @@ def shared_basis(_route):
 @pytest.fixture(params=["distances", "tables"])
 def basis(request, monkeypatch):
     if request.param == "tables":
-        for module in (basis_module, two_electron):
+        for module in (operators, two_electron):
             monkeypatch.setattr(module, "FEW_DISTANCES", 0)
     return shared_basis(request.param)
 

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from toy_models import carbide, toml_model
 
 import twocenter as tc
-from twocenter.models.neighbours import Neighbourhood
+from twocenter.structure.neighbours import Neighbourhood
 
 CUBIC = """format = 1
 length_unit = "{unit}"

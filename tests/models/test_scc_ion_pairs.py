@@ -20,6 +20,7 @@ from twocenter.models.electrons import occupy
 from twocenter.models.kpoints import sample
 from twocenter.models.scc.carriers import Carriers
 from twocenter.models.scc.response import smeared_response
+from twocenter.models.system import applied_model_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no bond")
 
@@ -106,10 +107,11 @@ def test_the_advice_of_a_failure_helps(salt, options, setting, advice):
 @pytest.mark.parametrize("by_shell", [False, True])
 def test_the_response_is_the_derivative_of_the_charges(unlike_set, by_shell, rng):
     atoms = carbide((2, 1, 1))
-    system, zone = tc.Model.from_skf(unlike_set, SHELLS).build(atoms), sample((1, 3, 1), None, atoms)
+    system = applied_model_of(tc.Model.from_skf(unlike_set, SHELLS).build(atoms))
+    zone = sample((1, 3, 1), None, atoms)
     carriers = Carriers(system, by_shell)
     fill = partial(occupy, zone=zone, count=system.electrons, capacity=2, width=0.1, executor=None)
     change = rng.normal(size=len(carriers))
-    low, high = (fill(system._with_potential(carriers.spread(size * change))).populations for size in (-1e-5, 1e-5))
+    low, high = (fill(system.with_potential(carriers.spread(size * change))).populations for size in (-1e-5, 1e-5))
     found = smeared_response(system, zone, fill(system), carriers)(change)
     assert_allclose(found, carriers.add_up(low - high) / 2e-5, rtol=0, atol=1e-7)

@@ -15,6 +15,7 @@ from scipy.spatial.transform import Rotation
 from toy_models import carbide, toml_model
 
 import twocenter as tc
+from twocenter.models.system import applied_model_of
 
 K = np.array([0.13, -0.31, 0.22])
 seeds = st.integers(0, 2**32 - 1)
@@ -236,10 +237,10 @@ def test_a_share_keeps_only_the_atoms_around_it(models):
 
 
 def test_threads_change_no_bit(model, monkeypatch):
-    monkeypatch.setattr("twocenter.models.assembly._CHUNK_DOUBLES", 2**12)
+    monkeypatch.setattr("twocenter.structure.assembly._CHUNK_DOUBLES", 2**12)
     atoms = carbide(5)
     one, three = model.build(atoms, threads=1), model.build(atoms, threads=3)
-    assert len(three._assembly._chunks) >= 8
+    assert len(applied_model_of(three).assembly.chunks) >= 8
     h = one.hamiltonian(K)
     assert_same(three.hamiltonian(K), h)
     assert_array_equal(three.gradient(h, h, K)[0], one.gradient(h, h, K)[0])
@@ -247,7 +248,7 @@ def test_threads_change_no_bit(model, monkeypatch):
 
 def test_64_bit_indices_give_the_same_matrix(model, monkeypatch):
     expected = model.build(carbide(2)).hamiltonian(K)
-    monkeypatch.setattr("twocenter.models.assembly._NARROW_LIMIT", 10)
+    monkeypatch.setattr("twocenter.structure.assembly._NARROW_LIMIT", 10)
     found = model.build(carbide(2)).hamiltonian(K)
     assert (expected.indices.dtype, found.indices.dtype) == (np.int32, np.int64)
     assert_same(found, expected)

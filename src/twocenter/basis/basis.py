@@ -2,31 +2,26 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from itertools import product
 
 import numpy as np
 from ase import Atoms
 from ase.units import Bohr
 
 from ..generator.layouts.conventions import ConventionLike, parse_convention
-from ..generator.layouts.shells import shell_names
 from ..integrals import inputs
 from ..integrals.atom import Atom
 from ..integrals.shell import Shell
 from ..kernels.slater_koster import SlaterKoster
 from ..kernels.threads import count_threads
-from ..models.annotations import per_atom, warn_if_partly_occupied
-from ..models.inputs import check_atoms
-from ..models.parameters import Interaction, Parameters, Species
-from ..models.sites import connect, name_atoms
-from ..models.system import System
 from ..parallel import Progress, check_executor, check_progress
-from .pairs import PairIntegrals
-from .store import FEW_DISTANCES, Store
+from ..structure.annotations import per_atom, warn_if_partly_occupied
+from ..structure.assembly import Assembly
+from ..structure.bonds import CLOSEST, Orbitals, PairRanges, find_bonds
+from ..structure.inputs import check_atoms, name_atoms
+from .operators import one_electron_operators
+from .store import Store
 from .system import BasisSystem
 from .two_electron import TwoElectron
-
-_MATRICES = {"hamiltonian": "kinetic", "overlap": "overlap"}  # what a model calls them
 
 
 class Basis:
@@ -74,44 +69,13 @@ class Basis:
         names, indices = name_atoms(atoms, sites, source, store.atoms, "the basis")
         warn_if_partly_occupied(atoms)
 
-        pairs: dict[tuple[str, str], dict[str, PairIntegrals]] = {}
-        for a, b in product(sorted(names), repeat=2):
-            mirrors = pairs.get((b, a), {})
-            pairs[a, b] = {
-                part: PairIntegrals(store, (a, b, what), mirrors.get(part)) for part, what in _MATRICES.items()
-            }
-        interactions = {
-            key: Interaction(Bohr * store.cutoff(*key), hamiltonian=own["hamiltonian"], overlap=own["overlap"])
-            for key, own in pairs.items()
-        }
-        species = {name: self._species(name) for name in names}
-        parameters = Parameters("the basis", species, interactions, convention=self._convention, expects_bonds=False)
-        places, assembly = connect(parameters, atoms, names, indices, range(len(atoms)), None, threads)
-        for kind, lengths in zip(assembly.setting.kinds, assembly.few_lengths(FEW_DISTANCES), strict=True):
-            for each in pairs[names[kind.a], names[kind.b]].values():
-                each.lengths = lengths
-
-        system, molecule = System(places, assembly, orthogonal=False), None
-        if not atoms.pbc.any():
-            listed = [names[index] for index in indices]
-            molecule = TwoElectron(store, self._convention, listed, atoms.positions / Bohr, system.offsets, threads)
-        return BasisSystem(
-            system, {what: [own[part] for own in pairs.values()] for part, what in _MATRICES.items()}, molecule
-        )
+        orbitals = [Orbitals(name, store.atoms[name].ls, tuple(range(len(self._orbitals[name])))) for name in names]
+        longest = Bohr * np.array([[store.cutoff(a, b) for b in names] for a in names])
+        ranges = PairRanges(np.full_like(longest, CLOSEST), longest)
+        assembly = Assembly(find_bonds(atoms, indices, orbitals, ranges, "the basis"), threads)
+        operators = one_electron_operators(store, self._convention, assembly)
+        molecule = None if atoms.pbc.any() else TwoElectron(store, self._convention, assembly)
+        return BasisSystem(self, assembly, operators, molecule)
 
     def _kernel(self, atom: Atom) -> SlaterKoster:
         return SlaterKoster(atom.ls, atom.ls, self._convention)
-
-    def _species(self, name: str) -> Species:
-        def compute() -> Species:
-            kernel, ls = self._kernel(atom := self._store.atoms[name]), atom.ls
-            blocks = {
-                part: kernel.blocks((0, 0, 1), self._store.at((name, name, what), np.zeros(())))
-                for part, what in _MATRICES.items()
-            }
-            size = len(self._orbitals[name])
-            return Species(
-                ls, tuple(shell_names(ls)), tuple(range(size)), (0.0,) * size, (0.0,) * len(ls), None, blocks
-            )
-
-        return self._store.once((name,), compute)

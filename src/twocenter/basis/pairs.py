@@ -1,6 +1,4 @@
-"""The overlap and the kinetic energy of two species, as the assembly of models reads them."""
-
-from functools import cached_property
+"""The overlap and the kinetic energy of two species, as functions of distance."""
 
 import numpy as np
 from ase.units import Bohr
@@ -11,33 +9,44 @@ from .store import Key, Store
 
 
 class PairIntegrals:
-    """A function of distances in angstrom. `lengths` are all that it will be asked for, if they are few."""
+    """The bond integrals of one key, as a function of distances in angstrom.
+
+    `lengths`, (n,), are all that it will be asked for, or None if those are many.
+    `values`, (n, integrals), are the integrals at them. They are None before `prepare`, and where a table serves.
+    """
 
     constant = None
 
-    def __init__(self, store: Store, key: Key, mirror: "PairIntegrals | None" = None) -> None:
-        """The `mirror` has the two species in the other order, and computes for both."""
-        self._store, self._key, self._mirror = store, key, mirror
-        self.lengths: Floats | None = None
+    def __init__(self, store: Store, key: Key, lengths: Floats | None, values: Floats | None = None) -> None:
+        self._store, self._key = store, key
+        self.lengths, self.values = lengths, values
 
     def prepare(self) -> None:
         """Do the slow work, before any threads start."""
-        self(np.empty(0), False)
+        if self.values is not None:
+            return
+        if self.lengths is None or self._store.tabulate_if_due([self._key]):
+            self._store.table(self._key)
+        else:
+            self.values = self._store.at(self._key, self.lengths / Bohr)
 
     def __call__(self, distances: Floats, with_slopes: bool) -> tuple[Floats, ...]:
         if with_slopes:
             raise NotImplementedError("a basis has no gradient of its one-electron matrices")
-        if self._mirror:
-            places, signs = reversed_bond(*(self._store.atoms[name].ls for name in self._key[:2]))
-            return (self._mirror(distances, False)[0][:, places] * signs,)
-        if self._at_lengths is None:
+        if self.lengths is None or self.values is None:
             return (self._store.table(self._key).curves(distances / Bohr, threads=1),)
-        assert self.lengths is not None
-        return (self._at_lengths[np.searchsorted((self.lengths[1:] + self.lengths[:-1]) / 2, distances)],)
+        midpoints = (self.lengths[1:] + self.lengths[:-1]) / 2
+        return (self.values[np.searchsorted(midpoints, distances)],)
 
-    @cached_property
-    def _at_lengths(self) -> Floats | None:
-        """The integrals (lengths, nint), or None if a table serves instead."""
-        if self.lengths is None or self._store.tabulate_if_due([self._key]):
-            return None
-        return self._store.at(self._key, self.lengths / Bohr)
+
+class ReversedIntegrals:
+    """The bond integrals from species a to b of a Hermitian operator, from those of b to a."""
+
+    constant = None
+
+    def __init__(self, of_b_to_a: PairIntegrals, shells_a: tuple[int, ...], shells_b: tuple[int, ...]) -> None:
+        self._of_b_to_a, self._shells = of_b_to_a, (shells_a, shells_b)
+
+    def __call__(self, distances: Floats, with_slopes: bool) -> tuple[Floats, ...]:
+        places, signs = reversed_bond(*self._shells)
+        return tuple(part[:, places] * signs for part in self._of_b_to_a(distances, with_slopes))

@@ -1,6 +1,7 @@
 """A basis applied to a structure."""
 
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,13 @@ from ..generator.layouts.shells import KINDS
 from ..integrals.atom import Integers
 from ..integrals.quadrature import Floats
 from ..kernels.arrays import broadcast_inputs, finite_array, finite_number
-from ..models.system import System
-from .pairs import PairIntegrals
+from ..structure.assembly import Assembly
+from ..structure.inputs import as_kpoint
+from .operators import OneElectron
 from .two_electron import TwoElectron, parse_kinds
+
+if TYPE_CHECKING:
+    from .basis import Basis
 
 
 class BasisSystem:
@@ -22,10 +27,10 @@ class BasisSystem:
     """
 
     def __init__(
-        self, system: System, pairs: Mapping[str, list[PairIntegrals]], two_electron: TwoElectron | None
+        self, basis: "Basis", assembly: Assembly, operators: Mapping[str, OneElectron], two_electron: TwoElectron | None
     ) -> None:
-        """`system` has the kinetic energy as its Hamiltonian. A periodic structure has no `two_electron`."""
-        self._system, self._pairs, self._two_electron = system, pairs, two_electron
+        """A periodic structure has no `two_electron`."""
+        self._basis, self._assembly, self._operators, self._two_electron = basis, assembly, operators, two_electron
 
     def __repr__(self) -> str:
         return f"<BasisSystem of {len(self.offsets) - 1} atoms and {self.size} orbitals>"
@@ -33,22 +38,20 @@ class BasisSystem:
     @property
     def size(self) -> int:
         """The number of orbitals."""
-        return self._system.size
+        return self._assembly.sites.size
 
     @property
     def offsets(self) -> Integers:
         """The first orbital of each atom, and then the end of the last."""
-        return self._system.offsets
+        return self._assembly.offsets
 
     def overlap(self, k: ArrayLike = (0, 0, 0)) -> csr_array:
         """S(k), which is real at k = 0."""
-        self._prepare("overlap")
-        return self._system.overlap(k)
+        return self._matrix("overlap", k)
 
     def kinetic(self, k: ArrayLike = (0, 0, 0)) -> csr_array:
         """The kinetic energy T(k), which is real at k = 0."""
-        self._prepare("kinetic")
-        return self._system.hamiltonian(k)
+        return self._matrix("kinetic", k)
 
     def fock(
         self, density: ArrayLike, coulomb: float = 1.0, exchange: float = -0.5, kinds: Iterable[str] = KINDS
@@ -57,7 +60,8 @@ class BasisSystem:
 
         The sums take all one-center integrals, and the two-center ones of the given kinds.
         """
-        molecule, (matrix,) = self._molecule(), self._densities({"density": density})
+        molecule = self._molecule()
+        (matrix,) = self._densities({"density": density})
         return _finite(molecule.matrix(matrix, *_factors(coulomb, exchange), parse_kinds(kinds)))
 
     def fock_gradient(
@@ -69,15 +73,14 @@ class BasisSystem:
         kinds: Iterable[str] = KINDS,
     ) -> Floats:
         """The derivative (..., atoms, 3) of sum(left * fock(right)) by the positions, in hartree per bohr."""
-        molecule, (first, second) = (
-            self._molecule(),
-            self._densities({"left density": left, "right density": right}),
-        )
+        molecule = self._molecule()
+        first, second = self._densities({"left density": left, "right density": right})
         return _finite(molecule.gradient(first, second, *_factors(coulomb, exchange), parse_kinds(kinds)))
 
-    def _prepare(self, what: str) -> None:
-        for each in self._pairs[what]:
-            each.prepare()
+    def _matrix(self, name: str, k: ArrayLike) -> csr_array:
+        phases, operator = self._assembly.sites.phases(as_kpoint(k)), self._operators[name]
+        operator.prepare()
+        return self._assembly.matrix(operator, phases)
 
     def _molecule(self) -> TwoElectron:
         if self._two_electron is None:

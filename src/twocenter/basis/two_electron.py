@@ -6,12 +6,14 @@ from itertools import combinations_with_replacement, product
 from typing import Any, NamedTuple
 
 import numpy as np
+from ase.units import Bohr
 
 from ..fock.builder import FockBuilder
 from ..generator.layouts.shells import KINDS
 from ..integrals.atom import Integers
 from ..integrals.quadrature import Floats
 from ..kernels.repulsion import Repulsion
+from ..structure.assembly import Assembly
 from .store import FEW_DISTANCES, Key, Store
 
 _MOST_ATOMS = 128  # of a molecule whose distances are counted
@@ -30,7 +32,7 @@ def parse_kinds(kinds: Iterable[str]) -> list[str]:
 
 
 class _Pairs(NamedTuple):
-    """Those of two species."""
+    """The pairs of atoms of two species."""
 
     atoms: Integers  # (2, pairs)
     orbitals: Integers  # (pairs, a + b)
@@ -40,13 +42,15 @@ class _Pairs(NamedTuple):
 
 
 class TwoElectron:
-    def __init__(
-        self, store: Store, convention: str, species: Sequence[str], positions: Floats, offsets: Integers, threads: int
-    ) -> None:
-        self._store, self._convention, self._threads = store, convention, threads
-        self._species, self._positions, self._offsets = list(species), positions, offsets
-        self._members = {name: np.flatnonzero(np.equal(species, name)) for name in sorted(set(species))}
-        self._integrals: dict[tuple[Key, int | tuple[int, ...]], Floats] = {}
+    """J and K of one molecule. `integrals` keeps those that were computed at its distances, without a table."""
+
+    def __init__(self, store: Store, convention: str, assembly: Assembly) -> None:
+        self._store, self._convention, self._threads = store, convention, assembly.threads
+        names, sites = assembly.bonds.names, assembly.sites
+        self._species = [names[index] for index in sites.species]
+        self._positions, self._offsets = sites.positions / Bohr, assembly.offsets
+        self._members = {name: np.flatnonzero(sites.species == names.index(name)) for name in sorted(names)}
+        self.integrals: dict[tuple[Key, int | tuple[int, ...]], Floats] = {}
 
     def matrix(self, density: Floats, coulomb: float, exchange: float, kinds: Sequence[str]) -> Floats:
         builder, direct = self._routes(kinds, with_slopes=False)
@@ -94,7 +98,7 @@ class TwoElectron:
             missing = [key for key in needed if key not in self._store.tables]
             wanted = sum(len(self._pairs[key[:2]].distances) for key in keys) * cost if self._pairs else np.inf
             # Integrals that this structure has already cost nothing more, so an iteration never waits for a table.
-            is_new = any((key, steps) not in self._integrals for key in keys)
+            is_new = any((key, steps) not in self.integrals for key in keys)
             if wanted > FEW_DISTANCES * len(missing) or (is_new and self._store.tabulate_if_due(needed)):
                 tabled += needed
             else:
@@ -132,10 +136,10 @@ class TwoElectron:
 
     def _at(self, key: Key, pairs: _Pairs, steps: int | tuple[int, ...] = 0) -> Floats:
         """The integrals (..., pairs, nint) at the pairs' distances, shifted by each of the stencil's `steps`."""
-        if (key, steps) not in self._integrals:
+        if (key, steps) not in self.integrals:
             distances = np.add.outer(_STEP * np.array(steps), pairs.distances)
-            self._integrals[key, steps] = self._store.at(key, distances)[..., pairs.places, :]
-        return self._integrals[key, steps]
+            self.integrals[key, steps] = self._store.at(key, distances)[..., pairs.places, :]
+        return self.integrals[key, steps]
 
     def _one_center(self, name: str) -> Any:
         def compute() -> Floats:

@@ -112,7 +112,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _drop_moments_and_charges(atoms: "Atoms") -> None:
     """Left on the atoms, they would get the calculator's warnings too, whose advice is for Python."""
-    from ..models.annotations import initial_net_charge
+    from ..structure.annotations import initial_net_charge
 
     if atoms.get_initial_magnetic_moments().any():
         warnings.warn("the structure's magnetic moments are ignored: there is no spin polarisation", stacklevel=1)
@@ -153,8 +153,10 @@ def _converge(
     from ase.calculators.calculator import SCFError
 
     from ..models.scc.carriers import unlike_shells
+    from ..models.system import applied_model_of
 
-    if not settings.keys() & {"shell_resolved", "hubbard_derivatives"} and (unlike := unlike_shells(system)):
+    is_undecided = not settings.keys() & {"shell_resolved", "hubbard_derivatives"}
+    if is_undecided and (unlike := unlike_shells(applied_model_of(system))):
         advice = "give --shell-resolved if the set's README asks for that, or --no-shell-resolved to go on"
         warnings.warn(f"{unlike}; {advice}", stacklevel=1)
     calculator = tc.Calculator(model, scc=True, **{"shell_resolved": False, **settings})
@@ -213,7 +215,7 @@ def _by_species(words: list[str], option: str, example: str) -> dict[str, str]:
 
 
 def _shells(words: list[str], atoms: "Atoms") -> dict[str, str]:
-    from ..models.annotations import per_atom
+    from ..structure.annotations import per_atom
 
     shells = _by_species(words, "--shells", "shells, such as Si=sp")
     sites = per_atom(atoms, "sites")[0]

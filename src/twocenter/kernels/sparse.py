@@ -45,6 +45,8 @@ class Rows(NamedTuple):
 
 
 class Phases(NamedTuple):
+    """A bond's exp(2 pi i k.T) is images[image] * atoms[first] * conj(atoms[second]). Both are None at k = 0."""
+
     images: NDArray[np.complex128] | None = None
     atoms: NDArray[np.complex128] | None = None
 
@@ -62,11 +64,14 @@ class Group(NamedTuple):
     place_starts: list[int]
     block_starts: list[int]
 
-    def members(self) -> list[tuple[int, slice, slice]]:
-        """Each kind that is present, bar the on-site one, with its places and its part of a block buffer."""
+    def kinds(self) -> list[tuple[int, slice, slice]]:
+        """Each kind that is present, with its places in `vectors` and `ends`, and its part of a block buffer.
+
+        The on-site kind is left out, and the others count from 0.
+        """
         places, blocks = self.place_starts, self.block_starts
         return [
-            (kind, slice(*places[kind : kind + 2]), slice(*blocks[kind : kind + 2]))
+            (kind - 1, slice(*places[kind : kind + 2]), slice(*blocks[kind : kind + 2]))
             for kind in range(1, len(places) - 1)
             if places[kind] < places[kind + 1]
         ]
@@ -140,6 +145,7 @@ class Structure:
         return result
 
     def group(self, bonds: Integers) -> Group:
+        """The bonds sorted by kind, with their vectors."""
         count, kinds = len(bonds), len(self.block_sizes)
         places, blocks = np.empty((2, kinds + 1), np.int64)
         vectors, ends, addresses = np.empty((count, 3)), np.empty((count, 2), np.int64), np.empty(count, np.int64)
@@ -148,10 +154,12 @@ class Structure:
         return Group(bonds, addresses, vectors, ends, places.tolist(), blocks.tolist())
 
     def scatter(self, group: Group, blocks: Floats, phases: Phases, rows: Rows) -> None:
+        """Write the rows of the group's atoms from a buffer of its blocks. The atoms' own blocks are left zero."""
         arrays = map(_pointer, (group.bonds, group.addresses, blocks))
         lib.twoc_sparse_scatter(self._handle[0], len(group.bonds), *arrays, phases.to_c(), rows.to_c())
 
     def gather(self, group: Group, phases: Phases, rows: Rows) -> Floats:
+        """The transpose of `scatter`: a buffer of blocks that holds Re(phase * conj(element))."""
         blocks = np.zeros(group.block_starts[-1])
         arrays = map(_pointer, (group.bonds, group.addresses, blocks))
         lib.twoc_sparse_gather(self._handle[0], len(group.bonds), *arrays, phases.to_c(), rows.to_c())
@@ -159,5 +167,6 @@ class Structure:
 
 
 def accumulate(ends: Integers, vectors: Floats, by_vector: Floats, by_atom: Floats, by_strain: Floats) -> None:
+    """Add derivatives by bond vectors, (bonds, 3), to those by positions, (atoms, 3), and by strain, (3, 3)."""
     arrays = (ends, vectors, by_vector, by_atom, by_strain)
     lib.twoc_sparse_accumulate(len(by_vector), *map(_pointer, arrays))

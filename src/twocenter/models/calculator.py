@@ -17,16 +17,17 @@ from numpy.typing import ArrayLike, NDArray
 from ..kernels.arrays import finite_number
 from ..masks import has_masked
 from ..parallel import check_executor
-from .annotations import PER_ATOM, initial_net_charge, per_atom
+from ..structure.annotations import PER_ATOM, initial_net_charge, per_atom
+from .applied import AppliedModel
 from .dense import require_dense
 from .electrons import Electrons, band_gradient, occupy
 from .kpoints import Sample, is_path, sample
-from .model import Model
+from .model import Model, parameters_of
 from .parameters import Floats
 from .scc.carriers import unlike_shells
 from .scc.cycle import Converged, Cycle
 from .scc.settings import check_settings
-from .system import System
+from .system import System, applied_model_of
 
 _MAX_WIDTH = 1e6  # eV
 _NOTABLE_CHARGE = 0.1
@@ -163,7 +164,7 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
         """The `System` of the structure, whose Hamiltonian holds the potential of the self-consistent charges."""
         self.get_potential_energy(atoms)
         system = self._model.build(self.atoms)
-        return system if self._potential is None else system._with_potential(self._potential)
+        return system if self._potential is None else System(applied_model_of(system).with_potential(self._potential))
 
     def _last_zone(self) -> Sample:
         if not self.results or self._zone is None:
@@ -182,7 +183,7 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
         if atoms is None:
             raise ValueError("the calculator has seen no structure yet; pass one, as in get_potential_energy(atoms)")
         self._solved = deepcopy(self._inputs(atoms))
-        system = self._model.build(atoms)
+        system = applied_model_of(self._model.build(atoms))
         if system.electrons is None:
             raise ValueError(f"energies need `electrons` for each species, which {self._model!r} does not give")
         capacity, count = 2 // self._model.spins, system.electrons - settings["charge"]
@@ -210,11 +211,11 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
         else:
             electrons = solve(system)
             self._warn_of_large(electrons.charges)
-        self._potential = system._assembly.setting.potential
+        self._potential = system.potential
         atom_part, strain_part = band_gradient(system, zone, electrons)
         by_strain, filling = by_strain + strain_part, electrons.filling
         self._zone = shown = path or zone
-        levels = system.eigenvalues(path.points, self._executor) if path else electrons.energies
+        levels = System(system).eigenvalues(path.points, self._executor) if path else electrons.energies
 
         self.results = {
             "energy": energy + filling.free_energy,
@@ -248,8 +249,8 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
             self._warn_once("path", _NO_GRID)
         return sample(settings["kpts"], settings["weights"], atoms), None
 
-    def _converge(self, system: System, atoms: Atoms, zone: Sample, solve: Callable[..., Electrons]) -> Converged:
-        settings, parameters = self.parameters, self._model._parameters
+    def _converge(self, system: AppliedModel, atoms: Atoms, zone: Sample, solve: Callable[..., Electrons]) -> Converged:
+        settings, parameters = self.parameters, parameters_of(self._model)
         lacks_shells = parameters.is_dftb and not all(one.shell_hubbard for one in parameters.species.values())
         if settings["shell_resolved"] and lacks_shells:
             raise ValueError(
@@ -282,7 +283,7 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
 
     def _warn_of_large(self, charges: Floats) -> None:
         atom = int(abs(charges).argmax())
-        is_watched = self.parameters["scc"] is None and self._model._parameters.is_dftb
+        is_watched = self.parameters["scc"] is None and parameters_of(self._model).is_dftb
         if is_watched and abs(charges[atom]) > _NOTABLE_CHARGE:
             self._warn_once(
                 "large charges",

@@ -8,7 +8,7 @@ import scipy.linalg
 from scipy.sparse import csr_array
 
 from .. import blas
-from .memory import require_memory
+from ..structure.memory import require_memory
 from .parameters import Floats
 
 # Up to this size a solve takes one thread, so that its bits are the same in any worker. Larger ones may gain from more.

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..parallel import ordered_map
+from .applied import AppliedModel
 from .filling import Filling, fill
 from .kpoints import Sample
 from .parameters import Floats
-from .system import System
 
 
 class Electrons(NamedTuple):
@@ -21,7 +21,7 @@ class Electrons(NamedTuple):
 
 
 def occupy(
-    system: System, zone: Sample, count: float, capacity: int, width: float, executor: Executor | None
+    system: AppliedModel, zone: Sample, count: float, capacity: int, width: float, executor: Executor | None
 ) -> Electrons:
     """Put `count` electrons into states that hold `capacity` each."""
     states = ordered_map(system.eigenstates, zone.points, executor)
@@ -30,19 +30,19 @@ def occupy(
     vectors, populations = [columns for _, columns in states], np.zeros(system.size)
     for k, weight, columns, occupations in zip(zone.points, zone.weights, vectors, filling.occupations, strict=True):
         filled = _filled(occupations)
-        populations += system._mulliken(columns[:, filled], k) @ (weight * occupations[filled])
-    charges = system._neutral_electrons() - np.add.reduceat(populations, system.offsets[:-1])
+        populations += system.mulliken(columns[:, filled], k) @ (weight * occupations[filled])
+    charges = system.neutral_electrons() - np.add.reduceat(populations, system.offsets[:-1])
     return Electrons(energies, filling, vectors, populations, charges)
 
 
-def band_gradient(system: System, zone: Sample, electrons: Electrons) -> tuple[Floats, Floats]:
+def band_gradient(system: AppliedModel, zone: Sample, electrons: Electrons) -> tuple[Floats, Floats]:
     """The derivatives of the electrons' free energy by the positions and by strain."""
     by_atom, by_strain = np.zeros((len(electrons.charges), 3)), np.zeros((3, 3))
     for index, k in enumerate(zone.points):
         held = index, _filled(electrons.filling.occupations[index])
         filled = electrons.vectors[index][:, held[1]]
         weighed, adjoint = filled * (zone.weights[index] * electrons.filling.occupations[held]), filled.conj().T
-        by_overlap = None if system._orthogonal else (weighed * -electrons.energies[held]) @ adjoint
+        by_overlap = None if system.is_orthogonal else (weighed * -electrons.energies[held]) @ adjoint
         atom_part, strain_part = system.gradient(weighed @ adjoint, by_overlap, k)
         by_atom += atom_part
         by_strain += strain_part

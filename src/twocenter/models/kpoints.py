@@ -10,7 +10,7 @@ from ase.dft.kpoints import monkhorst_pack
 from numpy.typing import ArrayLike, NDArray
 
 from ..kernels.arrays import finite_array, finite_number
-from .inputs import as_kpoints
+from ..structure.inputs import as_kpoints
 from .parameters import Floats
 
 MAX_KPOINTS = 10_000_000
@@ -101,7 +101,7 @@ def _grid(atoms: Atoms, size: Any = None, density: Any = None, **centering: Any)
                 f"got {size!r} as the size of the k grid; expected three positive whole numbers "
                 "(1 along a direction that is not periodic), a density, a dict, or a list of k-points"
             )
-    if density is not None and not 0 < finite_number(density, "the density of kpts") <= MAX_KPOINTS:
+    if density is not None and not 0 < finite_number(density, "density of kpts") <= MAX_KPOINTS:
         raise ValueError(f"got {density} as the density of kpts; expected above 0, and at most {MAX_KPOINTS:,}")
     counts, offset = kpts2sizeandoffsets(size, density, atoms=atoms, **centering)
     counts = np.where(atoms.pbc, counts, 1)

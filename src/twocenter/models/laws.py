@@ -9,7 +9,8 @@ import numpy as np
 
 from ..distance_laws import LAWS
 from ..formats.model_toml import Law, NeighbourShell
-from .parameters import ROUNDING, Floats
+from ..structure.bonds import ROUNDING
+from .parameters import Floats
 
 
 class Scaled(NamedTuple):

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from ..formats.text import StrPath
 from ..generator.layouts.shells import Shells
 from ..kernels.threads import count_threads
+from ..structure.annotations import per_atom, warn_if_partly_occupied
+from ..structure.inputs import as_frames, check_atoms
 from . import dftb, empirical, functions, to_skf
-from .annotations import per_atom, warn_if_partly_occupied
+from .building import apply_model, identify
 from .functions import ByPair
-from .inputs import as_frames, check_atoms
 from .parameters import Parameters
-from .sites import connect, identify
 from .system import System
 
 BUILTIN = {path.stem: path for path in sorted(Path(__file__).with_name("builtin").glob("*.toml"))}
@@ -131,8 +131,12 @@ class Model:
         names, indices = identify(self._parameters, atoms, sites, sites_source)
         axes = None if frames is None else as_frames(frames, len(atoms), frames_source)
         warn_if_partly_occupied(atoms)
-        parts = connect(self._parameters, atoms, names, indices, own, axes, count_threads(threads))
-        return System(*parts, self.orthogonal)
+        return System(apply_model(self._parameters, atoms, names, indices, own, axes, count_threads(threads)))
+
+
+def parameters_of(model: Model) -> Parameters:
+    """What stands behind a model, for the package's other modules."""
+    return model._parameters
 
 
 def _own_atoms(rows: range | slice | None, count: int) -> range:

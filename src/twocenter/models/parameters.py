@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from ase.units import Hartree
@@ -12,24 +12,13 @@ from numpy.typing import NDArray
 from ..generator.layouts.shells import LETTERS, Angular
 from ..kernels.constants import angular_momentum
 from ..kernels.table import RadialTable
+from ..structure.bonds import CLOSEST as CLOSEST
+from ..structure.operators import DistanceFunction
 
 Floats = NDArray[np.float64]
 WithSlopes = Callable[[Floats], tuple[Floats, Floats]]  # from distances or densities to values and their slopes
 
-CLOSEST = 0.1  # angstrom: atoms nearer than this overlap under any model
-# Angstrom. A bond this near a cutoff is within it, so that rounding does not split a shell of neighbours.
-# Structure files keep eight decimals.
-ROUNDING = 1e-7
 NOTABLE_JUMP = 1e-4 * Hartree  # in a repulsive
-
-
-class DistanceFunction(Protocol):
-    @property
-    def constant(self) -> Floats | None:
-        """The values, (columns,), if they do not depend on distance."""
-
-    def __call__(self, distances: Floats, with_slopes: bool) -> tuple[Floats, ...]:
-        """The values, (n, columns), and their slopes if asked."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +31,6 @@ class Species:
     onsite: tuple[float, ...]
     spin_orbit: tuple[float, ...]  # by shell
     electrons: float | None
-    own_blocks: Mapping[str, Floats] | None = None  # of each matrix, for orbitals that are not orthonormal eigenstates
     hubbard: float | None = None  # in hartree
     by_density: WithSlopes | None = None  # what the density of its neighbours adds to each shell's energy
     shell_hubbard: tuple[float, ...] = ()  # by shell, if the model tells them apart
@@ -50,10 +38,12 @@ class Species:
 
     @property
     def side(self) -> int:
+        """The number of orbitals in the whole shells."""
         return sum(2 * l + 1 for l in self.shells)
 
     @property
     def orbitals(self) -> tuple[str, ...]:
+        """The names of the orbitals that are kept."""
         names = [
             name.replace(LETTERS[l], LETTERS[l] + suffix)
             for l, name in zip(self.shells, self.shell_names, strict=True)
@@ -62,9 +52,9 @@ class Species:
         return tuple(names[index] for index in self.kept)
 
     def row_names(self, spins: int) -> tuple[str, ...]:
-        return tuple(
-            orbital + spin for orbital in self.orbitals for spin in ((" up", " down") if spins == 2 else ("",))
-        )
+        """The name of each of an atom's rows: its orbital, and its spin if there are two."""
+        endings = (" up", " down") if spins == 2 else ("",)
+        return tuple(orbital + ending for orbital in self.orbitals for ending in endings)
 
     @property
     def shell_of(self) -> NDArray[np.intp]:
@@ -82,7 +72,8 @@ class Species:
         result = np.zeros((3, self.side, self.side), complex)
         start = 0
         for l, strength in zip(self.shells, self.spin_orbit, strict=True):
-            shell = slice(start, start := start + 2 * l + 1)
+            shell = slice(start, start + 2 * l + 1)
+            start = shell.stop
             if strength:
                 result[:, shell, shell] = strength * angular_momentum(l)
         return result
@@ -111,14 +102,15 @@ class Interaction:
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """`descending` replaces `pairs` for a bond whose first atom has the higher index; see dftb.py."""
+    """All that a model knows, by the names of its species. `source` says in messages where it came from.
+
+    `descending` replaces `pairs` for a bond whose first atom has the higher index; see dftb.py.
+    """
 
     source: str
     species: Mapping[str, Species]
     pairs: Mapping[tuple[str, str], Interaction]
     descending: Mapping[tuple[str, str], Interaction] = field(default_factory=dict)
-    convention: str = "standard"
-    expects_bonds: bool = True  # so that an atom without any gets a warning
     is_dftb: bool = False
     advice: str = ""  # on a pair of species that is missing; {a} and {b} stand for them
 

@@ -19,7 +19,8 @@ from ..formats.writing import write_all
 from ..generator.layouts.shells import BONDS
 from ..generator.layouts.tables import STENCIL
 from ..kernels.table import RadialTable
-from .parameters import CLOSEST, DistanceFunction, Floats, Interaction, Parameters, Species
+from ..structure.operators import DistanceFunction
+from .parameters import CLOSEST, Floats, Interaction, Parameters, Species
 
 _STEP = 0.01  # bohr
 _NOTABLE_ERROR = 1e-4  # between the rows, in eV or as an overlap; relative for values above 1

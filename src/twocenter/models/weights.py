@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..parallel import Progress, ordered_map
-from .memory import require_memory
+from ..structure.memory import require_memory
 from .parameters import Floats
-from .system import System
+from .system import System, applied_model_of
 
 _DEGENERATE = 1e-7  # eV
 
@@ -47,5 +47,5 @@ def _at(system: System, groups: Floats, k: Floats) -> tuple[Floats, Floats]:
     # Any mixture of degenerate states is as good as another, so they share their weights evenly.
     starts = np.flatnonzero(np.diff(levels, prepend=-np.inf) > _DEGENERATE)
     counts = np.diff(starts, append=len(levels))
-    sums = np.add.reduceat(groups @ system._mulliken(vectors, k), starts, axis=1)
+    sums = np.add.reduceat(groups @ applied_model_of(system).mulliken(vectors, k), starts, axis=1)
     return levels, np.repeat(sums / counts, counts, axis=1)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.sparse import Integers
+from ..applied import AppliedModel
 from ..parameters import Floats, Species
-from ..system import System
 from .gamma import HUBBARD_LIMITS
 
 _NOTABLE_SPREAD = 0.2  # of an atom's Hubbard value. Sets fitted with one value, such as mio, stay within a tenth.
@@ -27,8 +27,8 @@ class Carriers:
     `of_row` gives each orbital's carrier.
     """
 
-    def __init__(self, system: System, by_shell: bool) -> None:
-        names, species, indices = system._species()
+    def __init__(self, system: AppliedModel, by_shell: bool) -> None:
+        names, species, indices = system.names, system.species, system.species_of_atom
         splits = [_split(name, one, by_shell) for name, one in zip(names, species, strict=True)]
         counts = np.array([len(split.hubbard) for split in splits])[indices]
         firsts = np.cumsum(counts) - counts
@@ -78,10 +78,9 @@ def _checked(hubbard: float | None, owner: str) -> float:
     return hubbard
 
 
-def unlike_shells(system: System) -> str | None:
+def unlike_shells(system: AppliedModel) -> str | None:
     """A description of an occupied shell whose Hubbard value is far from its atom's, if the system has one."""
-    names, species, _ = system._species()
-    for name, one in zip(names, species, strict=True):
+    for name, one in zip(system.names, system.species, strict=True):
         for shell, value, electrons in zip(one.shell_names, one.shell_hubbard, one.shell_electrons, strict=False):
             if electrons > 0 and value > 0 and one.hubbard and abs(value / one.hubbard - 1) > _NOTABLE_SPREAD:
                 return (

@@ -11,10 +11,10 @@ from scipy.linalg import LinAlgWarning
 from scipy.optimize import NoConvergence, anderson
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from ..applied import AppliedModel
 from ..electrons import Electrons
 from ..kpoints import Sample
 from ..parameters import Floats
-from ..system import System
 from .carriers import Carriers
 from .electrostatics import Electrostatics
 from .response import linear_response, smeared_response
@@ -32,7 +32,7 @@ class Converged(NamedTuple):
     """`system` has the potential of the carriers' `charges`. The rest is what they add to the band energy."""
 
     charges: Floats
-    system: System
+    system: AppliedModel
     electrons: Electrons
     energy: float
     by_atom: Floats
@@ -42,7 +42,7 @@ class Converged(NamedTuple):
 class _Trial(NamedTuple):
     charges: Floats  # those that went in
     width: float
-    system: System
+    system: AppliedModel
     electrons: Electrons
     residual: Floats  # those that came out, less those that went in
 
@@ -70,7 +70,7 @@ class Cycle:
 
     def __init__(
         self,
-        system: System,
+        system: AppliedModel,
         atoms: Atoms,
         zone: Sample,
         occupy: Callable[..., Electrons],
@@ -78,8 +78,8 @@ class Cycle:
     ) -> None:
         self._system, self._zone, self._occupy = system, zone, occupy
         self._carriers = carriers = Carriers(system, bool(settings["shell_resolved"]))
-        names, _, indices = system._species()
-        derivatives = hubbard_derivatives(settings["hubbard_derivatives"], names)[indices[carriers.atoms]]
+        by_species = hubbard_derivatives(settings["hubbard_derivatives"], system.names)
+        derivatives = by_species[system.species_of_atom[carriers.atoms]]
         self._field = Electrostatics(atoms, carriers.hubbard, derivatives, settings["damping"], carriers.atoms)
         self._tolerance, self._limit, self._width, self._net_charge = (
             settings[name] for name in ("tolerance", "max_iterations", "width", "charge")
@@ -134,7 +134,7 @@ class Cycle:
         self._count += 1
         if self._count == self._limit:
             width = self._width  # so that the error below reports a true residual
-        system = self._system._with_potential(self._carriers.spread(self._field.potential(-charges)))
+        system = self._system.with_potential(self._carriers.spread(self._field.potential(-charges)))
         electrons = self._occupy(system, width=width)
         residual = self._carriers.neutral - self._carriers.add_up(electrons.populations) - charges
         self._last = trial = _Trial(charges.copy(), width, system, electrons, residual)

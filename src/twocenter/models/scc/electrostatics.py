@@ -15,7 +15,7 @@ from scipy.special import erfc
 
 from ...kernels.sparse import Integers, accumulate
 from ...kernels.table import RadialTable
-from ..neighbours import Neighbourhood
+from ...structure.neighbours import Neighbourhood
 from ..parameters import Floats
 from .ewald import Ewald
 from .gamma import on_one_atom, shortfall_table

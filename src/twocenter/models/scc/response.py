@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..applied import AppliedModel
 from ..electrons import Electrons
 from ..kpoints import Sample
 from ..parameters import Floats
-from ..system import System
 from .carriers import Carriers
 
 Response = Callable[[Floats], Floats]  # from a change of each carrier's potential to that of its charge
@@ -30,7 +30,7 @@ class _Transitions(NamedTuple):
     factors: Any  # (empty, filled): half the difference in occupation over that in energy, times the weight of k
 
 
-def linear_response(system: System, zone: Sample, electrons: Electrons, carriers: Carriers) -> Response | None:
+def linear_response(system: AppliedModel, zone: Sample, electrons: Electrons, carriers: Carriers) -> Response | None:
     """The response of a large system with a gap, or None for any other.
 
     It costs a tenth of a diagonalisation. It only guides the iteration, so single precision serves.
@@ -59,7 +59,7 @@ def linear_response(system: System, zone: Sample, electrons: Electrons, carriers
     return lambda potential: _lost(parts, carriers, potential)
 
 
-def smeared_response(system: System, zone: Sample, electrons: Electrons, carriers: Carriers) -> Response:
+def smeared_response(system: AppliedModel, zone: Sample, electrons: Electrons, carriers: Carriers) -> Response:
     """The exact response of any system, in which the occupations and the Fermi level move too."""
     filling, parts, at_level = electrons.filling, [], np.zeros(system.size)
     for index, (k, weight) in enumerate(zip(zone.points, zone.weights, strict=True)):

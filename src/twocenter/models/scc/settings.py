@@ -46,6 +46,5 @@ def _by_species(derivatives: Any) -> dict[str, float]:
     if not isinstance(derivatives, Mapping) or not all(isinstance(name, str) for name in derivatives):
         raise TypeError(f"got {derivatives!r} as hubbard_derivatives; expected a mapping such as {{'O': -0.1575}}")
     return {
-        name.capitalize(): finite_number(value, f"the Hubbard derivative of {name}")
-        for name, value in derivatives.items()
+        name.capitalize(): finite_number(value, f"Hubbard derivative of {name}") for name, value in derivatives.items()
     }

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.sparse import Integers
+from ..kernels.sparse import Floats, Integers
 from .memory import require_memory
-from .parameters import Floats
 
 MAX_NEIGHBOURS = 20_000
 MAX_COORDINATE = 1e8

@@ -1,0 +1,152 @@
+"""A model applied to a structure: what stands behind a `System`, and what the calculator works with."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+
+from ..kernels.sparse import Integers
+from ..structure.assembly import Assembly, Gradient, Weights
+from ..structure.operators import Batch, Operator
+from .dense import multiply, solve
+from .operators import ChargedHamiltonian, Environment, Hamiltonian, Overlap
+from .parameters import Floats, Interaction, Species
+
+
+@dataclass(frozen=True, eq=False)
+class AppliedModel:
+    """The bonds of a structure, and the parameters that they need. Each k is fractional, (3,), and is not checked."""
+
+    assembly: Assembly
+    species: Sequence[Species]  # of the structure, in the order of `names`
+    interactions: Sequence[Interaction]  # of each kind of bond
+    frames: Floats | None  # (local atoms, 3, 3)
+    is_orthogonal: bool
+    electrons: float | None  # of the whole, neutral structure
+    environment: Environment | None = None
+    potential: Floats | None = None  # of self-consistent charges: (atoms,) or (atoms, shells)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the structure's species."""
+        return self.assembly.bonds.names
+
+    @property
+    def species_of_atom(self) -> Any:
+        """The index of each own atom's species, (own,)."""
+        return self.assembly.sites.own_species
+
+    @property
+    def size(self) -> int:
+        """The number of orbitals in the whole structure."""
+        return self.assembly.sites.size
+
+    @property
+    def offsets(self) -> Integers:
+        """The first orbital of each own atom, and then the end of the last, (own + 1,)."""
+        return self.assembly.offsets
+
+    @cached_property
+    def overlap_operator(self) -> Overlap:
+        return Overlap(self.assembly.bonds, self.interactions, self.frames)
+
+    @cached_property
+    def hamiltonian_operator(self) -> Operator:
+        bonds = self.assembly.bonds
+        neutral = Hamiltonian(bonds, self.species, self.interactions, self.frames, self.environment)
+        if self.potential is None:
+            return neutral
+        return ChargedHamiltonian(neutral, self.overlap_operator, bonds, self.species, self.potential)
+
+    def with_potential(self, potential: Floats | None) -> "AppliedModel":
+        return replace(self, potential=potential)
+
+    def with_environment(self) -> "AppliedModel":
+        """A copy with the on-site energies that follow from each atom's density."""
+        own, first_rows = self.assembly.sites.own, self.assembly.first_rows
+        densities = np.zeros(len(own))
+        for batch, values, _ in self._pair_terms("density"):
+            np.add.at(densities, batch.ends[:, 0] - own.start, values)
+        energies, slopes = np.zeros((2, first_rows[-1]))
+        for index, species in enumerate(self.species):
+            if species.by_density:
+                atoms, shells = np.flatnonzero(self.species_of_atom == index), species.shell_of
+                rows = first_rows[atoms, None] + np.arange(len(shells))
+                shell_energies, shell_slopes = species.by_density(densities[atoms])
+                energies[rows], slopes[rows] = shell_energies[:, shells], shell_slopes[:, shells]
+        return replace(self, environment=Environment(first_rows, energies, slopes))
+
+    def hamiltonian(self, k: Floats) -> csr_array:
+        return self.assembly.matrix(self.hamiltonian_operator, self.assembly.sites.phases(k))
+
+    def overlap(self, k: Floats) -> csr_array:
+        if not self.is_orthogonal:
+            return self.assembly.matrix(self.overlap_operator, self.assembly.sites.phases(k))
+        if not (rows := self.assembly.rows):
+            return csr_array((0, self.size))
+        return eye_array(len(rows), self.size, k=rows.start, format="csr")
+
+    def eigenstates(self, k: Floats) -> tuple[Floats, Any]:
+        """The eigenvalues, (size,), and the eigenvectors as columns, (size, size)."""
+        return solve(self.hamiltonian(k), None if self.is_orthogonal else self.overlap(k), k, True)
+
+    def solve_many(self, kpoints: Floats, with_vectors: bool) -> list[Any]:
+        """The eigenvalues at each of the points, (nk, 3), or the eigenstates. The blocks are computed once."""
+        assembly, hamiltonian, overlap = self.assembly, self.hamiltonian_operator, self.overlap_operator
+        h_pieces = assembly.pieces(hamiltonian)
+        s_pieces = None if self.is_orthogonal else assembly.pieces(overlap)
+        results = []
+        for k in kpoints:
+            phases = assembly.sites.phases(k)
+            s = None if s_pieces is None else assembly.matrix(overlap, phases, s_pieces)
+            results.append(solve(assembly.matrix(hamiltonian, phases, h_pieces), s, k, with_vectors))
+        return results
+
+    def mulliken(self, vectors: Any, k: Floats) -> Floats:
+        """The share of each orbital in each of the states that are the columns, (size, states)."""
+        return (vectors.conj() * (vectors if self.is_orthogonal else multiply(self.overlap(k), vectors))).real
+
+    def neutral_electrons(self) -> Floats:
+        """The valence electrons of each own atom, (own,)."""
+        return np.array([one.electrons for one in self.species], float)[self.species_of_atom]
+
+    def gradient(self, dh: Any, ds: Any, k: Floats) -> tuple[Floats, Floats]:
+        """The derivatives that `System.gradient` describes."""
+        terms: list[tuple[Operator, Weights]] = []
+        for operator, matrix, name in ((self.hamiltonian_operator, dh, "dh"), (self.overlap_operator, ds, "ds")):
+            if matrix is not None:
+                terms.append((operator, self.assembly.weights(matrix, name, is_hermitian=True)))
+        gradient = self.assembly.gradient(terms, self.assembly.sites.phases(k))
+        if dh is not None:
+            self._add_environment(gradient, terms[0][1])
+        return gradient.total()
+
+    def repulsive(self) -> tuple[float, Floats, Floats]:
+        """Half the pair energy of each bond, as its other half belongs to the reversed bond; and the derivatives."""
+        energy, gradient = 0.0, Gradient(self.assembly.sites)
+        for batch, energies, by_vector in self._pair_terms("repulsive"):
+            energy += float(energies.sum()) / 2
+            gradient.add(batch, by_vector / 2)
+        return energy, *gradient.total()
+
+    def _add_environment(self, gradient: Gradient, weights: Weights) -> None:
+        """Add the derivatives of the on-site energies, which move with the densities."""
+        sites = self.assembly.sites
+        if not self.environment or not sites.own:
+            return
+        diagonal = weights.adjoint.diagonal(sites.first_row)
+        weights.require_finite(diagonal)
+        by_density = np.add.reduceat(diagonal * self.environment.slopes, self.environment.first_rows[:-1])
+        for batch, _, by_vector in self._pair_terms("density"):
+            gradient.add(batch, by_vector * by_density[batch.ends[:, :1] - sites.own.start])
+
+    def _pair_terms(self, name: Literal["repulsive", "density"]) -> Iterator[tuple[Batch, Floats, Floats]]:
+        """Some bonds, a function of their lengths, (bonds,), and its derivatives by their vectors, (bonds, 3)."""
+        for batch in self.assembly.batches():
+            if function := getattr(self.interactions[batch.kind], name):
+                distances = batch.lengths()
+                values, slopes = function(distances)
+                yield batch, values, batch.vectors * (slopes / distances)[:, None]
