@@ -220,6 +220,33 @@ def test_warnings(changes, message):
         hydrogen(**changes)
 
 
+def spike(x, center, width):
+    return abs(x - center) < width / 2
+
+
+@pytest.mark.parametrize("part", ["hopping", "overlap", "repulsive", "density"])
+@pytest.mark.parametrize("center", 2 + 0.0009 * np.arange(5))  # across one interval of the first samples
+def test_a_narrow_spike_gets_a_warning_with_its_place(part, center):
+    with pytest.warns(UserWarning, match=rf"{part}.* has a spike.* at 2\.00\d angstrom"):
+        hydrogen(**{part: {("H", "H"): lambda r: fade(r) + 0.1 * spike(r, center, 0.0006)}})
+
+
+def test_a_narrow_gap_in_a_function_is_refused():
+    with pytest.raises(ValueError, match=r"hopping.* is nan at 2\.00\d angstrom"):
+        hydrogen(hopping={("H", "H"): lambda r: np.where(spike(r, 2.0009, 0.0006), np.nan, fade(r))})
+
+
+@pytest.mark.parametrize("height", [0.1, np.nan])
+def test_a_narrow_spike_in_an_onsite_function_is_refused_where_it_is_used(height):
+    def onsite(rho):
+        return np.sqrt(rho) + np.where(spike(rho / fade(2), 1, 0.002), height, 0)
+
+    model = hydrogen(onsite={"H": onsite}, density={("H", "H"): fade})
+    assert model.build(Atoms("H2", [[0, 0, 0], [0, 0, 3]])).hamiltonian()[0, 0] == pytest.approx(fade(3) ** 0.5)
+    with pytest.raises(ValueError, match=r"onsite\['H'\] is NaN, infinite or not smooth"):
+        model.build(Atoms("H2", [[0, 0, 0], [0, 0, 2]]))
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -44,6 +44,25 @@ def _call(function: Function, arguments: Floats, shape: tuple[int, ...], name: s
     return values.astype(float).reshape(len(arguments), -1)
 
 
+class _Grid:
+    """A function's rows on an even grid of `count` intervals, tried at the points that cut each into `parts`."""
+
+    def __init__(self, evaluate: Callable[[Floats], Floats], start: float, stop: float, count: int, parts: int) -> None:
+        points = np.linspace(start, stop, parts * count + 1)
+        values = evaluate(points)
+        sizes = abs(values)
+        usable = sizes < _LARGEST
+        self.is_spoilt = np.zeros(count, bool)  # for each interval, whether it reads an unusable value
+        if not usable.all():
+            values, sizes = np.where(usable, values, 0), np.where(usable, sizes, 0)
+            self.is_spoilt = maximum_filter1d(~usable.all(axis=1), parts * STENCIL + 1)[parts // 2 :: parts]
+        self.rows = values[::parts]
+        self.misses = abs(RadialTable(self.rows, (stop - start) / count, start)(points, threads=1) - values)
+        self.relative = self.misses / np.maximum(sizes, 1)  # like the misses, (points, columns)
+        self.errors = self.relative[:-1].reshape(count, -1).max(axis=1)  # for each interval
+        self.is_enough = self.errors[~self.is_spoilt].max(initial=0) <= _AIM
+
+
 def _refine(
     evaluate: Callable[[Floats], Floats], start: float, stop: float, steps: tuple[float, float]
 ) -> tuple[Floats, Floats]:
@@ -51,27 +70,23 @@ def _refine(
 
     No grid is enough for values that were rounded, as to float32. Those are smoothed.
     """
-    count = max(int((stop - start) / steps[0]), 2 * STENCIL)
+    count = finest = max(int((stop - start) / steps[0]), 2 * STENCIL)
+    while (stop - start) / (2 * finest) >= steps[1]:
+        finest *= 2
     while True:
-        step = (stop - start) / count
-        points = np.linspace(start, stop, 2 * count + 1)
-        values = evaluate(points)
-        usable = abs(values) < _LARGEST
-        values = np.where(usable, values, 0)
-        misses = abs(RadialTable(values[::2], step, start)(points[1::2], threads=1) - values[1::2])
-        relative = misses / np.maximum(abs(values[1::2]), 1)
-        errors = relative.max(axis=1)
-        is_spoilt = maximum_filter1d(~usable.all(axis=1), 2 * STENCIL + 1)[1::2]
-        is_enough = errors[~is_spoilt].max(initial=0) <= _AIM
-        if is_enough or step / 2 < steps[1]:
+        grid = _Grid(evaluate, start, stop, count, 2)
+        if grid.is_enough and finest > 2 * count:
+            # A narrow feature may lie between those points.
+            grid = _Grid(evaluate, start, stop, count, finest // count)
+        if grid.is_enough or count == finest:
             break
         count *= 2
 
-    rows = values[::2]
+    rows = grid.rows
     for column in range(rows.shape[1]):
-        if not is_enough and noise_level(relative[:, column]).max() > _AIM / 10:
-            rows[:, column] = smoothed(rows[:, column], misses[:, column])
-    return rows, np.where(is_spoilt, np.inf, errors)
+        if not grid.is_enough and noise_level(grid.relative[1::2, column]).max() > _AIM / 10:
+            rows[:, column] = smoothed(rows[:, column], grid.misses[1::2, column])
+    return rows, np.where(grid.is_spoilt, np.inf, grid.errors)
 
 
 def by_distance(function: Function | RadialTable, shape: tuple[int, ...], cutoff: float, name: str) -> RadialTable:
@@ -103,8 +118,8 @@ def by_distance(function: Function | RadialTable, shape: tuple[int, ...], cutoff
         )
     elif errors.max() > _ROUGH:
         warnings.warn(
-            f"{name} has a step or a kink at {CLOSEST + (errors.argmax() + 0.5) * step:.3f} angstrom, so bonds within "
-            f"{STENCIL // 2 * step:.1g} angstrom of that get errors of about {errors.max():.1g}",
+            f"{name} has a spike, a step or a kink at {CLOSEST + (errors.argmax() + 0.5) * step:.3f} angstrom, so "
+            f"bonds within {STENCIL // 2 * step:.1g} angstrom of that get errors of about {errors.max():.1g}",
             stacklevel=5,
         )
     return RadialTable(rows, step, CLOSEST, _TAIL)
