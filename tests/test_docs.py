@@ -3,16 +3,21 @@
 A page's snippets run in order in one empty folder, and its Python snippets share their names. A snippet with a
 `title="name"` is written to that file. `console` snippets are the project's own make and pip commands, which CI and
 test_packaging.py run. Snippets in other languages only show text.
+
+An `output` block must be what the snippet before it prints, apart from the width of blanks. In a tutorial, each snippet
+that prints has one, and tutorial_checks.py checks the figures of the prose.
 """
 
-import json
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from ase.build import molecule
+from ase.optimize import BFGS
+from doc_pages import snippets
+from tutorial_checks import ACETAMIDE
 
 import twocenter
 
@@ -21,6 +26,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NEEDS = {
     "import torch": "module:torch",
     "import jax": "module:jax",
+    "import sisl": "module:sisl",
     "from pyscf": "module:pyscf",
     "6-31G": "module:basis_set_exchange",
     '"dftb+"': "dftb+",
@@ -29,20 +35,13 @@ NEEDS = {
     "mpiexec ": "mpiexec",
 }
 
-RUNNER = """
-import json, pathlib, subprocess, sys
-for _language, _title, _code in json.loads(pathlib.Path(sys.argv[1]).read_text()):
-    if _title:
-        pathlib.Path(_title).write_text(_code, encoding="utf-8")
-    elif _language == "python":
-        exec(_code)
-    elif _language == "sh":
-        subprocess.run(["sh", "-ec", _code], check=True)
+# The snippets' names are those of __main__, as in a user's script, so that their functions can be pickled.
+RUNNER = f"""
+import sys
+sys.path.append({str(ROOT / "tests")!r})
+import doc_pages
+doc_pages.run_page(sys.argv[1], globals())
 """
-
-
-def snippets(page):
-    return re.findall(r'^```(\w*)(?: title="(.*)")?\n((?s:.*?))^```$', page.read_text(encoding="utf-8"), re.MULTILINE)
 
 
 def case(path, code):
@@ -62,9 +61,19 @@ RUNNABLE = {page: "".join(code for kind, _, code in snippets(page) if kind in ("
 
 @pytest.mark.parametrize("page", [case(page, code) for page, code in RUNNABLE.items() if code])
 def test_snippets(page, tmp_path):
-    (tmp_path / "snippets.json").write_text(json.dumps(snippets(page)))
-    (tmp_path / "work").mkdir()
-    run(tmp_path / "work", "-c", RUNNER, tmp_path / "snippets.json")
+    unchecked = run(tmp_path, "-c", RUNNER, page)
+    assert page.parent.name != "tutorials" or not unchecked
+
+
+def test_the_bonds_of_acetamide_in_the_tutorial(shared):
+    shells = {"C": "sp", "N": "sp", "O": "sp", "H": "s"}
+    model = twocenter.Model.from_skf(shared / "data/skf/mio-1-1", shells)
+    lengths = []
+    for scc in (False, True):
+        atoms = molecule("CH3CONH2", calculator=twocenter.Calculator(model, scc=scc))
+        BFGS(atoms, logfile=None).run(fmax=2e-3)
+        lengths.append(atoms.get_distance(0, 1))
+    assert "{:.3f} angstrom in place of {:.3f}".format(*lengths) == ACETAMIDE
 
 
 @pytest.mark.parametrize(
