@@ -1,1 +1,1 @@
-"""All C, Fortran and CMake text, as Jinja templates."""
+"""The text of all generated code: Jinja templates, and plain files for what does not vary."""

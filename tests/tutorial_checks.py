@@ -1,6 +1,6 @@
 """The tutorials' results against independent values, and their prose against those results.
 
-Each tutorial has a function of its name. It gets the page, a `doc_pages.Tutorial`, and the names that its snippets left.
+Each tutorial has a function of its name. It gets the page, a `doc_pages.Tutorial`, and the names of its snippets.
 """
 
 import re

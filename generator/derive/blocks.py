@@ -1,6 +1,6 @@
 """Slater-Koster blocks, and their derivatives by the bond vector.
 
-    E[a,b] = sum over L of w_L * sum over M of coupling(a, b, L, M) * C_LM(u)
+    E[a,b] = sum over L of w_L * sum over M of factor(a, b, L, M) * C_LM(u)
 
 Here u is the bond's direction. The amplitudes w_L are linear in the bond integrals, and each w_L C_LM is a moment.
 """
@@ -36,7 +36,7 @@ def _scaled(la: int, a: int, lb: int, b: int, degree: int, order: int) -> sp.Exp
 
 
 @cache
-def coupling(pair: ShellPair, i: int, j: int) -> dict[tuple[int, int], sp.Expr]:
+def moment_factors(pair: ShellPair, i: int, j: int) -> dict[tuple[int, int], sp.Expr]:
     """The factor of each moment w_L C_LM in element (i, j) of the pair's block, by (L, M). Zeros are left out."""
     factors: dict[tuple[int, int], sp.Expr] = defaultdict(int)
     for (a, share_a), (b, share_b) in product(in_standard(pair.first, i).items(), in_standard(pair.second, j).items()):

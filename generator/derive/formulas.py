@@ -9,7 +9,7 @@ from sympy.polys.rings import PolyElement
 
 from ..layouts.blocks import ShellPair
 from ..layouts.shells import Angular, bond_name
-from .blocks import amplitude_map, coupling
+from .blocks import amplitude_map, moment_factors
 from .harmonics import X, Y, Z, polynomial
 from .shortening import IN_COSINES, Factored, shortened
 
@@ -56,7 +56,7 @@ def _multiplier(pair: ShellPair, i: int, j: int, amplitudes: list[sp.Expr]) -> F
     """The same for one integral, which gives these amplitudes when it is 1 and the others are 0."""
     by_order: dict[int, PolyElement] = defaultdict(lambda: IN_COSINES.zero)
     root = None  # all coefficients are rational multiples of this one
-    for (degree, order), factor in coupling(pair, i, j).items():
+    for (degree, order), factor in moment_factors(pair, i, j).items():
         scale, harmonic = _harmonic(degree, order)
         coefficient = factor * amplitudes[pair.degrees.index(degree)] * scale
         if coefficient:

@@ -37,7 +37,7 @@ class Arithmetic:
 
 @dataclass(frozen=True)
 class Allocate:
-    """A new array, whose values are undefined. It lasts to the end of the block that this stands in."""
+    """A new array, whose values are undefined. Its name holds in the whole block that this stands in."""
 
     array: Array
     is_padded: bool = False  # a `Load` or a `Gather` fills it, and may write up to a vector's width past its end

@@ -38,11 +38,16 @@ def _arrays(f: Builder, suffix: str = "") -> tuple[Bond, list[Array]]:
     return Bond(u, length[0], inverse[0]), [u, length, inverse]
 
 
+def _is_extreme(square: sp.Expr) -> sp.Expr:
+    return Not(Both(Less(_SMALLEST_SQUARE, square), Less(square, _LARGEST_SQUARE)))
+
+
 @cache
 def _measure() -> Function:
-    f = Builder("measure", "The direction u, the length r and its inverse, from a vector and the square of its length.")
-    vector, square = f.reads("bond", 3), f.value("square")
+    f = Builder("measure", "The square of a vector's length, its direction u, its length r and the inverse of that.")
+    vector, (square,) = f.reads("bond", 3), f.writes("square", 1)
     bond = _results(f)
+    f.assign({square: sp.Add(*(each**2 for each in vector))})
     # This way the root and the division do not wait for each other.
     f.assign({bond.length: sp.sqrt(square)})
     f.assign({bond.inverse: bond.length / square})
@@ -74,8 +79,9 @@ def _measure_again() -> Function:
     f = Builder(
         "measure_again", "Corrects extreme bonds. Others keep their bits, so no bond depends on its neighbours."
     )
-    is_extreme, given = f.flag("is_extreme"), f.reads("bond", 3)
+    given, square = f.reads("bond", 3), f.value("square")
     bond = _results(f)
+    is_extreme = f.define("is_extreme", _is_extreme(square))
     # Copies go to the call, so that the caller's arrays can stay in registers.
     vector = f.array("copied", 3)
     f.assign(zip(vector, given, strict=True))
@@ -88,11 +94,10 @@ def _measure_again() -> Function:
 def measured(f: Builder, vector: Array) -> Bond:
     """The bond of a vector (3). One that is zero or not finite fails."""
     bond, arguments = _arrays(f)
-    square = f.define("square", sp.Add(*(each**2 for each in vector)))
+    square = f.array("square", 1)
     f.call(_measure(), vector, square, *arguments)
-    is_extreme = f.define("is_extreme", Not(Both(Less(_SMALLEST_SQUARE, square), Less(square, _LARGEST_SQUARE))))
-    with f.when_any(is_extreme, is_rare=True):
-        f.call(_measure_again(), is_extreme, vector, *arguments)
+    with f.when_any(_is_extreme(square[0]), is_rare=True):
+        f.call(_measure_again(), vector, square[0], *arguments)
         is_a_number = Equal(bond.u[0], bond.u[0])
         f.emit(Require(is_a_number, Status.BAD_BOND))
     return bond

@@ -78,7 +78,8 @@ def _interpolate(
     first = f.define("first", Floor(first_row) - grid.offset)
     from_middle = f.define("from_middle", position - first - sp.Rational(STENCIL - 1, 2))
     scale = f.define("scale", Select(is_wanted, 1, 0))
-    weights = [f.array(f"weights{k}", STENCIL) for k in range(len(out))]
+    all_weights = f.array("weights", len(out) * STENCIL)
+    weights = [all_weights.section(k, STENCIL) for k in range(len(out))]
     for k, own in enumerate(weights):
         f.call(_row_weights(k), from_middle, scale * grid.per_step**k, own)
     f.emit(Gather(first_row, stride, weights, out))

@@ -71,7 +71,7 @@ def _gaunt_map(pair: ShellPair, name: str, what: str, column_names: list[str]) -
         outer_products.append((all_moments[count + k * height :], harmonics[-width:]))
 
     def element(i: int, j: int) -> sp.Expr:
-        terms = [factor * moment_of[moment] for moment, factor in blocks.coupling(pair, i, j).items()]
+        terms = [factor * moment_of[moment] for moment, factor in blocks.moment_factors(pair, i, j).items()]
         terms += [blocks.outer_product(pair, i, j, rows, columns) for rows, columns in outer_products]
         return sp.Add(*terms)
 

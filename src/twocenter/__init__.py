@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .basis.basis import Basis
-    from .fock.builder import FockBuilder
+    from .fock.molecules import FockBuilder
     from .formats.skf import SkfFile, SkfSpline
     from .formulas import formula
     from .integrals.convergence import AccuracyWarning
@@ -32,7 +32,7 @@ _HOMES = {
     "AccuracyWarning": "integrals.convergence",
     "Basis": "basis.basis",
     "Calculator": "models.calculator",
-    "FockBuilder": "fock.builder",
+    "FockBuilder": "fock.molecules",
     "Model": "models.model",
     "RadialTable": "kernels.table",
     "Repulsion": "kernels.repulsion",

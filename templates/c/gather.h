@@ -23,9 +23,10 @@ INLINED void sum_columns(int sets, const stencil *s, const twoc_real *values, si
         vec sums[3][4];
         TWOC_UNROLL(16)
         for (int j = 0; j < TWOC_STENCIL; j++) {
+            if (j) row += stride;
             TWOC_UNROLL(4)
             for (int v = 0; v < vectors; v++) {
-                const vec given = load_columns_of_row(row + j * stride + v * TWOC_WIDTH, count);
+                const vec given = load_columns_of_row(row + v * TWOC_WIDTH, count);
                 TWOC_UNROLL(3)
                 for (int k = 0; k < sets; k++) {
                     const twoc_real weight = s->weights[k][j * TWOC_WIDTH + b];

@@ -46,11 +46,11 @@ static int add_interaction(batch *pairs, const twoc_interaction *interaction, li
     return flush(pairs);
 }
 
-static int add_couple(batch *pairs, like_atoms later, like_atoms earlier)
+static int add_pairing(batch *pairs, like_atoms later, like_atoms earlier)
 {
     const twoc_molecule *m = pairs->molecule;
-    const twoc_couple *couple = m->couples + m->species[*later.begin] * m->species_count + m->species[*earlier.begin];
-    const double longest = couple->longest * couple->longest;
+    const twoc_pairing *pairing = m->pairings + m->species[*later.begin] * m->species_count + m->species[*earlier.begin];
+    const double longest = pairing->longest * pairing->longest;
     double nearest = INFINITY;
     squares measured;
     for (const int64_t *a = later.begin; a < later.end; a++) {
@@ -64,7 +64,7 @@ static int add_couple(batch *pairs, like_atoms later, like_atoms earlier)
             if (*square > longest) return pairs->bad[0] = *b, pairs->bad[1] = *a, TWOC_BAD_ARGUMENT;
         }
     }
-    for (const twoc_interaction *each = couple->interactions; each < couple->interactions + couple->count; each++)
+    for (const twoc_interaction *each = pairing->interactions; each < pairing->interactions + pairing->count; each++)
         if (nearest <= each->reach * each->reach) TWOC_TRY(add_interaction(pairs, each, later, earlier, &measured));
     return TWOC_OK;
 }
@@ -83,7 +83,7 @@ static int add_panel(batch *pairs, int64_t later_group, int64_t earlier_group)
     const twoc_molecule *m = pairs->molecule;
     for (like_atoms a = {0}; a = next_like_atoms(m, later_group, a), a.begin < a.end;)
         for (like_atoms b = {0}; b = next_like_atoms(m, earlier_group, b), b.begin < b.end;)
-            TWOC_TRY(add_couple(pairs, a, b));
+            TWOC_TRY(add_pairing(pairs, a, b));
     return TWOC_OK;
 }
 

@@ -20,13 +20,13 @@ typedef struct {
     int count;
     twoc_interaction interactions[4];
     double longest; /* distance that is allowed */
-} twoc_couple;
+} twoc_pairing;
 
 enum { TWOC_MOST_IN_GROUP = 64 };
 
 typedef struct {
     int path, symmetric, species_count;
-    const twoc_couple *couples; /* [later][earlier] */
+    const twoc_pairing *pairings; /* [later][earlier] */
     const int64_t *species;     /* of each atom */
     const int64_t *orbitals;    /* where each atom's start, and at last their number */
     const int64_t *own_starts;  /* likewise for the atoms' own blocks, one after the other */

@@ -20,7 +20,7 @@ def contents(folder):
 def test_only_what_was_asked_for_is_written(export):
     source = (export("blocks") / "twocenter.c").read_text() + (export("blocks") / "twocenter.h").read_text()
     assert "twoc_blocks(" in source
-    assert not re.search(r"twoc_gradient|twoc_gaunt|read_table|twoc_repulsion|products_|_to_T", source)
+    assert not re.search(r"twoc_gradient|twoc_gaunt|read_table|twoc_repulsion|distributions_|_to_T", source)
     assert not re.search(r"twoc_project|twoc_rotation|to_local|with_gradients", source)
     assert not re.search(r"twoc_one_|twoc_repulsion_fock", (export("repulsion") / "twocenter.c").read_text())
     assert not re.search(r"aaab|abbb|abab", "".join(path.read_text() for path in export("nddo").iterdir()))

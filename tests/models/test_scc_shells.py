@@ -1,7 +1,6 @@
 """Shell-resolved charges."""
 
 import json
-import pickle
 import warnings
 
 import numpy as np
@@ -103,17 +102,3 @@ def test_an_occupied_shell_with_a_very_unlike_value_gets_one_warning(unlike, sym
 def test_a_shell_without_a_hubbard_value_is_named(unlike_set):
     with pytest.raises(ValueError, match="Hubbard value for the d shell of C"):
         tc.Calculator(tc.Model.from_skf(unlike_set, {"C": "spd", "Ti": "spd"}), **BY_SHELL).get_forces(carbide())
-
-
-def test_a_pickle_from_before_shells_had_their_own_values(unlike_set):
-    calculator = tc.Calculator(model := tc.Model.from_skf(unlike_set, SHELLS), scc=True, shell_resolved=False)
-    expected = calculator.get_forces(carbide(seed=1))
-    calculator.get_forces(carbide())
-    for species in model._parameters.species.values():
-        del vars(species)["shell_hubbard"], vars(species)["shell_electrons"]
-    del calculator.parameters["shell_resolved"], calculator._grid, calculator._warned_of
-    old = pickle.loads(pickle.dumps(calculator))
-    assert_allclose(old.get_forces(carbide(seed=1)), expected, rtol=0, atol=1e-6)
-    old.set(shell_resolved=True)
-    with pytest.raises(ValueError, match="read the set again"):
-        old.get_forces()

@@ -55,9 +55,8 @@ class BulkPrinter(Printer):
         start = f"CALLED int {self.function.name}"
         return definition(self.function.summary, start, parameters, [*lines, "return TWOC_OK;"])
 
-    def allocate(self, statement: nodes.Allocate) -> Lines:
-        if statement not in self._workspace:
-            yield f"vec {statement.array.name}[{_room(statement)}];"
+    def room_for(self, statement: nodes.Allocate) -> str | None:
+        return None if statement in self._workspace else super().room_for(statement)
 
     def record(self, name: str) -> str:
         return {TABLE: "&job->curves->grid", CURVES: "job->curves"}.get(name, name)

@@ -70,8 +70,8 @@ class OneBondPrinter(Printer):
         if any(IS_OWN in mentions(statement) for statement in self.function.body):
             yield f"const mask {IS_OWN} = 1;"
 
-    def allocate(self, statement: nodes.Allocate) -> Iterable[str]:
-        return [f"vec {statement.array.name}[{known_size(statement.array.size, self.call.plan)}];"]
+    def room_for(self, statement: nodes.Allocate) -> str:
+        return str(known_size(statement.array.size, self.call.plan))
 
     def record(self, name: str) -> str:
         if name not in self.call.parameters and not (name == PLAN and self.call.plan_function):

@@ -46,16 +46,18 @@ class Printer:
         return definition(function.summary, start, parameters, self.lines(function.body))
 
     def lines(self, block: Sequence[Statement]) -> Lines:
-        """The lines of some statements."""
+        """The lines of some statements. The first declares all of their arrays."""
+        arrays = {each.array.name: self.room_for(each) for each in block if isinstance(each, nodes.Allocate)}
+        if declared := [f"{name}[{room}]" for name, room in arrays.items() if room]:
+            yield f"vec {', '.join(declared)};"
         for statement in block:
-            yield from self._statement(statement)
+            if not isinstance(statement, nodes.Allocate):
+                yield from self._statement(statement)
 
     def _statement(self, statement: Statement) -> Iterable[str]:
         match statement:
             case nodes.Assignment():
                 return [self._assignment(statement)]
-            case nodes.Allocate():
-                return self.allocate(statement)
             case nodes.Call():
                 return [self._call(statement)]
             case nodes.Loop():
@@ -88,11 +90,10 @@ class Printer:
 
     # ---- What a printer of drivers overrides ----
 
-    def allocate(self, statement: nodes.Allocate) -> Iterable[str]:
-        """The declaration of an array."""
-        if statement.is_padded:
-            return [f"vec {statement.array.name}[{size(statement.array.size)} + TWOC_WIDTH];"]
-        return [f"vec {statement.array.name}[{size(statement.array.size)}];"]
+    def room_for(self, statement: nodes.Allocate) -> str | None:
+        """The length with which an array is declared, or None if it is no local variable."""
+        length = size(statement.array.size)
+        return f"{length} + TWOC_WIDTH" if statement.is_padded else length
 
     def record(self, name: str) -> str:
         """The pointer to one of the IR's records."""
@@ -162,10 +163,9 @@ class Printer:
         return parameter.name if isinstance(argument, list) else pointer(argument)
 
     def _loop(self, loop: nodes.Loop) -> Lines:
-        if loop.unroll:
-            yield f"TWOC_UNROLL({loop.unroll})"
-        i = loop.index
-        yield from braced(f"for (int {i} = {size(loop.start)}; {i} < {size(loop.stop)}; {i}++)", self.lines(loop.body))
+        i, hint = loop.index, f"TWOC_UNROLL({loop.unroll}) " if loop.unroll else ""
+        start = f"{hint}for (int {i} = {size(loop.start)}; {i} < {size(loop.stop)}; {i}++)"
+        yield from braced(start, self.lines(loop.body))
 
     def _each_item(self, loop: nodes.EachItem) -> list[str]:
         record, item = self.record(loop.record), loop.item
@@ -177,7 +177,7 @@ class Printer:
         yield f"switch ({size(choice.selector)}) {{"
         for number, block in choice.cases.items():
             lines = list(self.lines(block))
-            if len(lines) == 1 and not lines[0].startswith(("for", "vec", "const")):
+            if len(lines) == 1 and not lines[0].startswith(("for", "TWOC_UNROLL", "vec", "const")):
                 yield f"    case {number}: {lines[0]} break;"
             elif lines:
                 yield from indented(braced(f"case {number}:", [*lines, "break;"]))

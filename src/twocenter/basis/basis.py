@@ -14,6 +14,7 @@ from ..integrals.shell import Shell
 from ..kernels.slater_koster import SlaterKoster
 from ..kernels.threads import count_threads
 from ..parallel import Progress, check_executor, check_progress
+from ..pickling import Pickled, Record
 from ..structure.annotations import per_atom, warn_if_partly_occupied
 from ..structure.assembly import Assembly
 from ..structure.bonds import CLOSEST, Orbitals, PairRanges, find_bonds
@@ -21,10 +22,9 @@ from ..structure.inputs import check_atoms, name_atoms
 from .operators import one_electron_operators
 from .store import Store
 from .system import BasisSystem
-from .two_electron import TwoElectron
 
 
-class Basis:
+class Basis(Pickled):
     """The shells of each species, such as {"C": [...], "H": [...]}. It keeps each table of integrals that it computes.
 
     `tolerance` is the absolute error of an integral in hartree. `executor` spreads the distances at which integrals are
@@ -53,6 +53,15 @@ class Basis:
         self._orbitals = {name: self._kernel(atom).orbitals[0] for name, atom in atoms.items()}
         self._store = Store(atoms, inputs.positive(tolerance, "tolerance"), executor, progress)
 
+    def _to_record(self) -> Record:
+        attributes = self._attributes_beside("_convention", "_orbitals", "_store")
+        return {"convention": self._convention, "store": self._store.to_record(), "attributes": attributes}
+
+    def _from_record(self, record: Record) -> None:
+        self._convention, self._store = record["convention"], Store.from_record(record["store"])
+        self._orbitals = {name: self._kernel(atom).orbitals[0] for name, atom in self._store.atoms.items()}
+        vars(self).update(record["attributes"])
+
     def __repr__(self) -> str:
         return f"<Basis of {', '.join(f'{name} ({len(own)} orbitals)' for name, own in self._orbitals.items())}>"
 
@@ -74,8 +83,7 @@ class Basis:
         ranges = PairRanges(np.full_like(longest, CLOSEST), longest)
         assembly = Assembly(find_bonds(atoms, indices, orbitals, ranges, "the basis"), threads)
         operators = one_electron_operators(store, self._convention, assembly)
-        molecule = None if atoms.pbc.any() else TwoElectron(store, self._convention, assembly)
-        return BasisSystem(self, assembly, operators, molecule)
+        return BasisSystem(store, self._convention, assembly, operators)
 
     def _kernel(self, atom: Atom) -> SlaterKoster:
         return SlaterKoster(atom.ls, atom.ls, self._convention)

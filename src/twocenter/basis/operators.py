@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..integrals.quadrature import Floats
 from ..kernels.slater_koster import SlaterKoster
 from ..kernels.sparse import Integers
+from ..pickling import Record
 from ..structure.assembly import Assembly
 from ..structure.bonds import BondList
 from ..structure.operators import DistanceFunction, OwnElements, ScalarOperator
@@ -52,15 +52,13 @@ class OneElectron(ScalarOperator):
         rows, columns = np.divmod(np.arange(block.size), len(block))
         yield OwnElements(rows, columns, block.ravel())
 
-    def to_record(self) -> dict[str, Any]:
+    def to_record(self) -> Record:
         """The integrals that are computed so far, as plain data for pickles."""
         pairs = {pair: (integrals.lengths, integrals.values) for pair, integrals in self._pairs.items()}
         return {"pairs": pairs, "own_blocks": list(self._own_blocks)}
 
     @classmethod
-    def from_record(
-        cls, record: dict[str, Any], what: str, store: Store, convention: str, bonds: BondList
-    ) -> "OneElectron":
+    def from_record(cls, record: Record, what: str, store: Store, convention: str, bonds: BondList) -> "OneElectron":
         pairs = {(a, b): PairIntegrals(store, (a, b, what), *known) for (a, b), known in record["pairs"].items()}
         return cls(what, bonds, convention, pairs, record["own_blocks"])
 
@@ -68,11 +66,11 @@ class OneElectron(ScalarOperator):
 def one_electron_operators(store: Store, convention: str, assembly: Assembly) -> dict[str, OneElectron]:
     """The overlap and the kinetic energy of a structure, under the store's names for them."""
     bonds, names = assembly.bonds, assembly.bonds.names
-    couples = [(names[kind.a], names[kind.b]) for kind in bonds.kinds]
-    lengths = dict(zip(couples, assembly.few_lengths(FEW_DISTANCES), strict=True))
+    pairings = [(names[kind.a], names[kind.b]) for kind in bonds.kinds]
+    lengths = dict(zip(pairings, assembly.few_lengths(FEW_DISTANCES), strict=True))
     operators = {}
     for what in _IN_WORDS:
-        pairs = {(a, b): PairIntegrals(store, (a, b, what), lengths[a, b]) for a, b in sorted(couples) if a <= b}
+        pairs = {(a, b): PairIntegrals(store, (a, b, what), lengths[a, b]) for a, b in sorted(pairings) if a <= b}
         own_blocks = [
             store.once(("own block", name, what), partial(_own_block, store, name, what, convention)) for name in names
         ]

@@ -18,6 +18,7 @@ from ..integrals.sampling import TableSizeError, sample
 from ..integrals.table import RepulsionTable
 from ..integrals.two_electron import repulsion_integrator
 from ..parallel import Progress
+from ..pickling import Record
 
 Key = tuple[str, str, str]  # two species, and "overlap", "kinetic" or a kind of repulsion
 Result = TypeVar("Result")
@@ -30,6 +31,8 @@ _SCANNED = 96  # distances, in the search for where two atoms part
 
 @dataclass(eq=False)
 class Store:
+    """The shells of each species, and the tables that have been made for them."""
+
     atoms: Mapping[str, Atom]
     tolerance: float
     executor: Executor | None
@@ -37,9 +40,24 @@ class Store:
     tables: dict[Key, Any] = field(default_factory=dict)
     _kept: dict[tuple[Any, ...], Any] = field(default_factory=dict)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """An executor and a progress bar belong to their process."""
-        return vars(self) | {"executor": None, "progress": None, "_kept": {}}
+    def to_record(self) -> Record:
+        """The shells and the tables as plain data, for pickles. An executor and `progress` stay with their process."""
+        return {
+            "shells": {name: atom.shells for name, atom in self.atoms.items()},
+            "tolerance": self.tolerance,
+            "tables": {
+                key: table.to_record() if key[2] in _ONE_ELECTRON else table for key, table in self.tables.items()
+            },
+        }
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Store":
+        atoms = {name: Atom(shells) for name, shells in record["shells"].items()}
+        tables = {
+            key: Piecewise.from_record(table) if key[2] in _ONE_ELECTRON else table
+            for key, table in record["tables"].items()
+        }
+        return cls(atoms, record["tolerance"], None, None, tables)
 
     def once(self, key: tuple[Any, ...], compute: Callable[[], Result]) -> Result:
         if key not in self._kept:

@@ -1,7 +1,6 @@
 """A basis applied to a structure."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,26 +10,45 @@ from ..generator.layouts.shells import KINDS
 from ..integrals.atom import Integers
 from ..integrals.quadrature import Floats
 from ..kernels.arrays import broadcast_inputs, finite_array, finite_number
+from ..pickling import Pickled, Record
 from ..structure.assembly import Assembly
 from ..structure.inputs import as_kpoint
 from .operators import OneElectron
+from .store import Store
 from .two_electron import TwoElectron, parse_kinds
 
-if TYPE_CHECKING:
-    from .basis import Basis
 
-
-class BasisSystem:
+class BasisSystem(Pickled):
     """The matrices of one structure in one basis, in hartree and bohr. `Basis.build` makes it.
 
     Orbitals run atom by atom, and then shell by shell. k is fractional, as for a model's `System`.
     """
 
-    def __init__(
-        self, basis: "Basis", assembly: Assembly, operators: Mapping[str, OneElectron], two_electron: TwoElectron | None
-    ) -> None:
-        """A periodic structure has no `two_electron`."""
-        self._basis, self._assembly, self._operators, self._two_electron = basis, assembly, operators, two_electron
+    def __init__(self, store: Store, convention: str, assembly: Assembly, operators: Mapping[str, OneElectron]) -> None:
+        self._store, self._convention, self._assembly, self._operators = store, convention, assembly, operators
+        self._two_electron = None if assembly.sites.pbc.any() else TwoElectron(store, convention, assembly)
+
+    def _to_record(self) -> Record:
+        return {
+            "store": self._store.to_record(),
+            "convention": self._convention,
+            "assembly": self._assembly.to_record(),
+            "operators": {what: operator.to_record() for what, operator in self._operators.items()},
+            "repulsion": self._two_electron.integrals if self._two_electron else {},
+            "attributes": self._attributes_beside("_store", "_convention", "_assembly", "_operators", "_two_electron"),
+        }
+
+    def _from_record(self, record: Record) -> None:
+        store, convention = Store.from_record(record["store"]), record["convention"]
+        assembly = Assembly.from_record(record["assembly"])
+        operators = {
+            what: OneElectron.from_record(operator, what, store, convention, assembly.bonds)
+            for what, operator in record["operators"].items()
+        }
+        BasisSystem.__init__(self, store, convention, assembly, operators)
+        if self._two_electron:
+            self._two_electron.integrals.update(record["repulsion"])
+        vars(self).update(record["attributes"])
 
     def __repr__(self) -> str:
         return f"<BasisSystem of {len(self.offsets) - 1} atoms and {self.size} orbitals>"

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ase.units import Bohr
 
-from ..fock.builder import FockBuilder
+from ..fock.molecules import FockBuilder
 from ..generator.layouts.shells import KINDS
 from ..integrals.atom import Integers
 from ..integrals.quadrature import Floats
@@ -96,7 +96,7 @@ class TwoElectron:
         steps, cost = (tuple(_STENCIL), 1 + len(_STENCIL)) if with_slopes else (0, 1)
         tabled, direct = [], []
         for group in (("aabb",), ("aaab", "abbb"), ("abab",)):
-            keys = [(a, b, kind) for (a, b), kind in product(self._couples, group) if kind in kinds]
+            keys = [(a, b, kind) for (a, b), kind in product(self._pairings, group) if kind in kinds]
             needed = [key for key in keys if not _is_implied(key)]
             missing = [key for key in needed if key not in self._store.tables]
             wanted = sum(len(self._pairs[key[:2]].distances) for key in keys) * cost if self._pairs else np.inf
@@ -114,16 +114,16 @@ class TwoElectron:
         return self._store.once(("builder", *tabled), builder) if tabled else None, direct
 
     @cached_property
-    def _couples(self) -> list[tuple[str, str]]:
-        couples = combinations_with_replacement(self._members, 2)
-        return [(a, b) for a, b in couples if a != b or len(self._members[a]) > 1]
+    def _pairings(self) -> list[tuple[str, str]]:
+        pairings = combinations_with_replacement(self._members, 2)
+        return [(a, b) for a, b in pairings if a != b or len(self._members[a]) > 1]
 
     @cached_property
     def _pairs(self) -> dict[tuple[str, str], _Pairs]:
         return dict(self._find_pairs()) if len(self._species) <= _MOST_ATOMS else {}
 
     def _find_pairs(self) -> Iterator[tuple[tuple[str, str], _Pairs]]:
-        for a, b in self._couples:
+        for a, b in self._pairings:
             atoms = np.reshape(np.meshgrid(self._members[a], self._members[b]), (2, -1))
             atoms = atoms[:, atoms[0] < atoms[1]] if a == b else atoms
             vectors = self._positions[atoms[1]] - self._positions[atoms[0]]

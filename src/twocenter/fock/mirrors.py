@@ -26,13 +26,14 @@ class Table(NamedTuple):
     is_own_mirror: bool = False  # known without a check, as it was computed for two like atoms
 
 
-def check_twins(table: Table, twin: Table) -> None:
-    """Refuse tables for the two orders of a pair, unless they agree."""
-    if misfit := _misfit(table, twin):
-        raise ValueError(
-            f"the tables for {table.key} and {twin.key} stand for the same integrals, but differ by {misfit}; "
-            "give only one of them"
-        )
+def check_twins(table: Table, twin: Table, is_stored: bool) -> None:
+    """Refuse tables for the two orders of a pair, unless they agree. A pickle must open, so it gets a warning."""
+    if not (misfit := _misfit(table, twin)):
+        return
+    fault = f"the tables for {table.key} and {twin.key} stand for the same integrals, but differ by {misfit}"
+    if not is_stored:
+        raise ValueError(f"{fault}; give only one of them")
+    warnings.warn(f"{fault}; one of them now serves both orders of the atoms", stacklevel=6)
 
 
 def check_own_mirror(table: Table) -> None:
@@ -41,7 +42,7 @@ def check_own_mirror(table: Table) -> None:
         warnings.warn(
             f"the table for {table.key} is not its own mirror: when its two atoms change places, it differs by "
             f"{misfit}. So results depend on the order of the atoms; check the order and the signs of its integrals",
-            stacklevel=4,
+            stacklevel=5,
         )
 
 

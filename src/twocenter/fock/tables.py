@@ -24,9 +24,12 @@ _PAST_THE_ROWS = 9  # distances at which a tail or a series is checked
 
 
 def interactions_of(
-    bases: Bases, tables: Mapping[Key, Any], convention: ConventionLike
+    bases: Bases, tables: Mapping[Key, Any], convention: ConventionLike, is_stored: bool
 ) -> dict[tuple[Hashable, Hashable], list[Interaction]]:
-    """By the species of the earlier atom and of the later one. Two species that have no table at all are left out."""
+    """By the species of the earlier atom and of the later one. Two species that have no table at all are left out.
+
+    Tables that contradict each other are refused, unless they come from a pickle, which `is_stored` says.
+    """
 
     @cache
     def kernel(a: tuple[int, ...], b: tuple[int, ...], kind: str) -> Repulsion:
@@ -42,7 +45,7 @@ def interactions_of(
         if twin == key:
             check_own_mirror(table)
         elif key in served:
-            check_twins(given[twin], table)
+            check_twins(given[twin], table, is_stored)
             # One table serves both orders, so that no result depends on the order of the atoms.
             if _extent(table) <= _extent(given[twin]):
                 continue
@@ -50,14 +53,14 @@ def interactions_of(
         served[key] = table.interaction
 
     kinds = [kind for kind in KINDS if any(key[2] == kind for key in served)]
-    couples = dict.fromkeys(key[:2] for key in (*given, *served))
-    for (a, b), kind in product(couples, kinds):
+    pairings = dict.fromkeys(key[:2] for key in (*given, *served))
+    for (a, b), kind in product(pairings, kinds):
         if (a, b, kind) not in served:
             raise ValueError(
                 f"there is no table for {(a, b, kind)} or {(b, a, _MIRRORED[kind])}; "
                 f"expected the same kinds for each two species: {', '.join(kinds)}"
             )
-    return {(a, b): [served[a, b, kind] for kind in kinds] for a, b in couples}
+    return {(a, b): [served[a, b, kind] for kind in kinds] for a, b in pairings}
 
 
 def _extent(table: Table) -> tuple[float, float]:
@@ -92,7 +95,7 @@ def _checked_table(key: Key, table: object, kernel: Repulsion) -> Table:
         distances = np.append(rows, np.linspace(rows[-1], table.cutoff, _PAST_THE_ROWS))
         return Table(key, Interaction(kernel, curves_of(table), False, table.cutoff + table.step), distances)
 
-    from ..integrals.table import RepulsionTable  # which loads SciPy
+    from ..integrals.table import RepulsionTable, piecewise_of  # which loads SciPy
 
     if not isinstance(table, RepulsionTable):
         raise TypeError(f"got a {type(table).__name__} for {key}; expected a RadialTable or a RepulsionTable")
@@ -100,7 +103,7 @@ def _checked_table(key: Key, table: object, kernel: Repulsion) -> Table:
     if (shells, table.kind) != (kernel.shells, kernel.kind):
         found, wanted = (" and ".join("".join(shell_names(ls)) for ls in each) for each in (shells, kernel.shells))
         raise ValueError(f"the table for {key} holds {table.kind} of {found}; expected {kernel.kind} of {wanted}")
-    integrals = table._integrals
+    integrals = piecewise_of(table)
     interaction = Interaction(kernel, integrals.curves, False, inf if is_long_ranged else table.stop)
     distances = np.append(integrals.distances, np.linspace(table.stop, 2 * table.stop, _PAST_THE_ROWS))
     return Table(key, interaction, distances, is_own_mirror=table.shells[0] == table.shells[1])

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..generator.layouts.shells import BONDS, LETTERS
+from ..pickling import Pickled, Record
 
 SHELLS = LETTERS[:4]
 
@@ -27,8 +28,18 @@ _SPLINE_LINE = re.compile(r"^Spline *$", re.MULTILINE)
 _LOOSE_SPLINE_LINE = re.compile(r"^[ \t\f\v]*spline[ \t\f\v]*$(?=\s*[0-9])", re.IGNORECASE | re.MULTILINE)
 
 
+class _PickledFields(Pickled):
+    """A dataclass whose fields are plain data already."""
+
+    def _to_record(self) -> Record:
+        return dict(vars(self))
+
+    def _from_record(self, record: Record) -> None:
+        vars(self).update(record)
+
+
 @dataclass(frozen=True, eq=False)
-class SkfSpline:
+class SkfSpline(_PickledFields):
     """The spline repulsive of an `.skf` file.
 
     Below `knots[0]` it is exp(-a1 r + a2) + a3, with `exponential` = (a1, a2, a3). From knot k to knot k + 1 it is
@@ -42,7 +53,7 @@ class SkfSpline:
 
 
 @dataclass(frozen=True, eq=False)
-class SkfContent:
+class SkfContent(_PickledFields):
     """The fields of `SkfFile`, which describes them."""
 
     step: float

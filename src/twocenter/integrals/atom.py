@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..generator.layouts.shells import MAX_SHELLS
 from .quadrature import Floats
 from .radial import Gaussian, Radial
-from .shell import Shell
+from .shell import Shell, measured
 
 Integers = NDArray[np.intp]
 
@@ -55,7 +55,7 @@ class Atom:
 
     @cached_property
     def functions(self) -> tuple[Radial, ...]:
-        return tuple(shell._radial for shell in self.shells)
+        return tuple(measured(shell).radial for shell in self.shells)
 
     @cached_property
     def ls(self) -> tuple[int, ...]:
@@ -76,20 +76,20 @@ class Atom:
 
     @cached_property
     def core(self) -> float:
-        return min(shell._extent.core for shell in self.shells)
+        return min(measured(shell).extent.core for shell in self.shells)
 
     @cached_property
     def density_reach(self) -> float:
-        return max(shell._extent.density_reach for shell in self.shells)
+        return max(measured(shell).extent.density_reach for shell in self.shells)
 
     @cached_property
     def reach(self) -> float:
-        return max(shell._extent.reach for shell in self.shells)
+        return max(measured(shell).extent.reach for shell in self.shells)
 
     @cached_property
     def cutoffs(self) -> Floats:
         """The radii at which a shell ends while it still matters. No panel may straddle one."""
-        return np.unique([shell.cutoff for shell in self.shells if shell.cutoff <= shell._extent.reach])
+        return np.unique([shell.cutoff for shell in self.shells if shell.cutoff <= measured(shell).extent.reach])
 
     @cached_property
     def jump(self) -> float:
@@ -110,7 +110,7 @@ class Atom:
     @cached_property
     def mesh_error(self) -> float:
         """An estimate of the error in the potentials and the moments of the shells' products."""
-        return max(shell._roughness.on_mesh for shell in self.shells)
+        return max(measured(shell).roughness.on_mesh for shell in self.shells)
 
     def radial(self, r: Floats) -> Floats:
         """R of each shell, on a new first axis."""

@@ -15,7 +15,7 @@ from . import inputs
 from .atom import Atom
 from .grid_sizes import RESOLUTIONS, Resolution
 from .quadrature import Floats
-from .shell import Shell
+from .shell import Shell, measured
 
 _DISTANCES_IN_A_TASK = 4
 _LOOSE = 5e-10  # the least tolerance for which the coarsest grid is tried
@@ -59,7 +59,7 @@ def refine(
     for level, resolution in enumerate(chain([second], takewhile(is_affordable, finer)), first + 1):
         values, other_error = integrate(resolution)
         floor = other_error + ROUNDING * np.abs(values).max()
-        hidden = max(shell._roughness.hidden(first, level, with_slopes) for shell in shells)
+        hidden = max(measured(shell).roughness.hidden(first, level, with_slopes) for shell in shells)
         error = np.abs(values - previous).max() + hidden + floor
         if error <= max(tolerance, 2 * floor if floor > tolerance / 2 else 0):
             break

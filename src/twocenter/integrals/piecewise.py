@@ -9,6 +9,7 @@ from ..formats.repulsion_table import MAX_VALUES, Segment
 from ..generator.layouts.tables import STENCIL
 from ..kernels.curves import Curves
 from ..kernels.table import RadialTable
+from ..pickling import Record
 from .quadrature import Floats
 
 COARSEST_STEP = 1.0  # bohr
@@ -24,6 +25,8 @@ def check_even_grid(step: float, stop: float, count: int) -> None:
 
 
 class Piecewise:
+    """Even grids, one after another. Past the last, row n of `series`, (terms, integrals), multiplies r ** -(n + 1)."""
+
     def __init__(self, segments: Sequence[Segment], series: Floats) -> None:
         self._segments, self._series = segments, series
         self.curves = Curves(segments, series=series)
@@ -31,6 +34,14 @@ class Piecewise:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._segments, self._series)
+
+    def to_record(self) -> Record:
+        """The grids and the series as plain data, for pickles."""
+        return {"segments": [tuple(segment) for segment in self._segments], "series": self._series}
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Piecewise":
+        return cls([Segment(*segment) for segment in record["segments"]], record["series"])
 
     @property
     def distances(self) -> Floats:

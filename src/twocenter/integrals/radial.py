@@ -113,13 +113,13 @@ class Slater(Radial):
     def slope(self, r: Floats) -> Floats:
         return self._sum(r, -self.zeta, self.n - 1)
 
-    def _laplacian_factors(self) -> tuple[Any, Any, Any]:
+    def laplacian_factors(self) -> tuple[Any, Any, Any]:
         return self.zeta**2, -2 * self.n * self.zeta, self.n * (self.n - 1) - self.l * (self.l + 1)
 
     def laplacian(self, r: Floats) -> Floats:
         if self.n.min() <= 2 and self.l <= 1:
             inputs.refuse_where(r == 0, r, "r", "r > 0, as this shell's Laplacian diverges at the nucleus")
-        return self._sum(r, *self._laplacian_factors())
+        return self._sum(r, *self.laplacian_factors())
 
     def fourier(self, k: Floats) -> Floats:
         # Belkic and Taylor's sum over s is this Gegenbauer polynomial, whose recurrence suffers no cancellation.
@@ -137,10 +137,10 @@ class Slater(Radial):
         return float(self.weights @ self._moments(other, 0) @ other.weights)
 
     def kinetic(self, other: "Slater") -> float:
-        terms = sum(factor * self._moments(other, drop) for drop, factor in enumerate(other._laplacian_factors()))
+        terms = sum(factor * self._moments(other, drop) for drop, factor in enumerate(other.laplacian_factors()))
         return float(-0.5 * self.weights @ terms @ other.weights)
 
-    def _coulomb_outside(self, other: "Slater") -> float:
+    def coulomb_outside(self, other: "Slater") -> float:
         """The part of `coulomb` in which this function's electron is the outer one."""
         outer, inner, zeta = self.n[:, None] - self.l, other.n + self.l + 1, self.zeta[:, None]
         share = betainc(inner + 1, outer + 1, other.zeta / (zeta + other.zeta))
@@ -148,7 +148,7 @@ class Slater(Radial):
         return float(self.weights @ terms @ other.weights)
 
     def coulomb(self, other: "Slater") -> float:
-        return 4 * np.pi / (2 * self.l + 1) * (self._coulomb_outside(other) + other._coulomb_outside(self))
+        return 4 * np.pi / (2 * self.l + 1) * (self.coulomb_outside(other) + other.coulomb_outside(self))
 
 
 class Gaussian(Radial):

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..formats.orbitals import fireball
 from ..formats.orbitals.common import Orbital
 from ..formats.text import StrPath, read_text
+from ..pickling import Pickled, Record
 from . import inputs
 from .extent import Extent, measure
 from .quadrature import Floats
@@ -18,7 +18,22 @@ from .radial import Gaussian, Numeric, Radial, Slater
 from .roughness import Roughness
 
 
-class Shell:
+class Measured:
+    """A shell's radial function, with what is measured of it on first use."""
+
+    def __init__(self, radial: Radial) -> None:
+        self.radial = radial
+
+    @cached_property
+    def extent(self) -> Extent:
+        return measure(self.radial)
+
+    @cached_property
+    def roughness(self) -> Roughness:
+        return Roughness(self.radial, self.extent)
+
+
+class Shell(Pickled):
     """The orbitals R(r) Y_lm, m = -l..l, of one radial function. Units are bohr and hartree.
 
     Make one with `slater`, `gaussian`, `numeric` or `from_fireball`. Shells are immutable, and are equal if they
@@ -28,7 +43,7 @@ class Shell:
     def __init__(self, radial: Radial) -> None:
         if not isinstance(radial, Radial):
             raise TypeError("make a shell with Shell.slater, Shell.gaussian, Shell.numeric or Shell.from_fireball")
-        self._radial = radial
+        self._radial, self._measured = radial, Measured(radial)
 
     @classmethod
     def slater(cls, n: ArrayLike, l: int, zeta: ArrayLike, coefficients: ArrayLike | None = None) -> "Shell":
@@ -46,22 +61,15 @@ class Shell:
     @classmethod
     def numeric(cls, l: int, r: ArrayLike, values: ArrayLike) -> "Shell":
         """R(r) as given on any increasing grid, and zero past it. It is not normalised; a norm far from 1 warns."""
-        return cls(Numeric(l, r, values))._with_norm_checked("")
+        shell = cls(Numeric(l, r, values))
+        _check_norm(shell, "", stacklevel=3)
+        return shell
 
     @classmethod
     def from_fireball(cls, path: StrPath) -> "Shell":
         """The shell in one of FIREBALL's `.wf` files."""
         (element,) = fireball.read(read_text(path, fireball.MAX_BYTES), path)
         return from_file(element.orbitals[0], path)
-
-    def _with_norm_checked(self, place: str, stacklevel: int = 3) -> "Shell":
-        if abs(self.norm - 1) > 0.05:
-            warnings.warn(
-                f"{place}the shell's norm, the integral of R(r)**2 r**2, is {self.norm:.6g} and not 1: "
-                "are the values r R(r) instead of R(r), or in the wrong unit of length?",
-                stacklevel=stacklevel,
-            )
-        return self
 
     @property
     def l(self) -> int:  # noqa: E743
@@ -75,15 +83,7 @@ class Shell:
     @property
     def norm(self) -> float:
         """The integral of R(r)**2 r**2."""
-        return self._extent.norm
-
-    @cached_property
-    def _extent(self) -> Extent:
-        return measure(self._radial)
-
-    @cached_property
-    def _roughness(self) -> Roughness:
-        return Roughness(self._radial, self._extent)
+        return self._measured.extent.norm
 
     def _at(self, r: ArrayLike, function: Callable[[Floats], Floats]) -> Floats:
         radii = inputs.not_negative(r, "r")
@@ -135,8 +135,11 @@ class Shell:
     def __hash__(self) -> int:
         return hash(self._identity)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return from_record, (to_record(self),)
+    def _to_record(self) -> Record:
+        return to_record(self)
+
+    def _from_record(self, record: Record) -> None:
+        Shell.__init__(self, _radial_from_record(record))
 
     def __repr__(self) -> str:
         if isinstance(self._radial, Numeric):
@@ -145,27 +148,51 @@ class Shell:
         return f"Shell.{self._radial.form}({arguments})"
 
 
+def measured(shell: Shell) -> Measured:
+    """What stands behind a shell. As a method, this would be part of the public interface."""
+    return shell._measured  # noqa: SLF001
+
+
 def _slater(shell: Shell) -> Slater:
-    if not isinstance(shell, Shell) or not isinstance(shell._radial, Slater):
+    radial = measured(shell).radial if isinstance(shell, Shell) else None
+    if not isinstance(radial, Slater):
         raise TypeError(f"this closed form is for Slater shells; got {shell!r}")
-    return shell._radial
+    return radial
+
+
+def _check_norm(shell: Shell, place: str, stacklevel: int) -> None:
+    if abs(shell.norm - 1) > 0.05:
+        warnings.warn(
+            f"{place}the shell's norm, the integral of R(r)**2 r**2, is {shell.norm:.6g} and not 1: "
+            "are the values r R(r) instead of R(r), or in the wrong unit of length?",
+            stacklevel=stacklevel,
+        )
 
 
 def from_file(orbital: Orbital, path: StrPath) -> Shell:
+    """The shell of an orbital that a reader found. Errors and warnings name its file."""
     try:
         shell = from_record({"form": orbital.form, **orbital.arguments})
     except ValueError as error:
-        raise ValueError(f"{path}{f', line {orbital.line}' * bool(orbital.line)}: {error}") from None
-    return shell._with_norm_checked(f"{path}: ", stacklevel=4) if orbital.form == "numeric" else shell
+        place = f"{path}, line {orbital.line}" if orbital.line else path
+        raise ValueError(f"{place}: {error}") from None
+    if orbital.form == "numeric":
+        _check_norm(shell, f"{path}: ", stacklevel=4)
+    return shell
 
 
-def to_record(shell: Shell) -> dict[str, Any]:
+def to_record(shell: Shell) -> Record:
     """The shell as plain data, from which `from_record` makes an equal one."""
-    return {"form": shell._radial.form, **shell._radial.parameters()}
+    radial = measured(shell).radial
+    return {"form": radial.form, **radial.parameters()}
 
 
-def from_record(record: dict[str, Any]) -> Shell:
+def from_record(record: Record) -> Shell:
+    return Shell(_radial_from_record(record))
+
+
+def _radial_from_record(record: Record) -> Radial:
     for form in (Slater, Gaussian, Numeric):
         if record.get("form") == form.form:
-            return Shell(form(**{name: value for name, value in record.items() if name != "form"}))
+            return form(**{name: value for name, value in record.items() if name != "form"})
     raise ValueError("a shell's form must be slater, gaussian or numeric")

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..formats import repulsion_table, repulsion_text
-from ..formats.repulsion_table import StoredTable
+from ..formats.repulsion_table import Segment, StoredTable
 from ..formats.text import StrPath
 from ..generator.layouts.conventions import ConventionLike
 from ..generator.layouts.shells import LETTERS, MAX_SHELLS
 from ..kernels.repulsion import Repulsion
 from ..parallel import Progress, check_progress
+from ..pickling import Pickled, Record
 from . import inputs
 from .atom import Atom
 from .convergence import warn_if_short
@@ -26,7 +27,7 @@ from .two_electron import repulsion_integrator, tensor_size
 _MAX_ELEMENTS = 2**20
 
 
-class RepulsionTable:
+class RepulsionTable(Pickled):
     """The repulsion integrals of one kind for two atoms, right at every distance. Units are bohr and hartree.
 
     Make one with `compute` or `load`.
@@ -198,12 +199,21 @@ class RepulsionTable:
             self._kernels[convention] = Repulsion(*shells, self.kind, convention)
         return self._kernels[convention]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._stored,)
+    def _to_record(self) -> Record:
+        return {**self._stored._asdict(), "segments": [tuple(segment) for segment in self._stored.segments]}
+
+    def _from_record(self, record: Record) -> None:
+        segments = [Segment(*segment) for segment in record["segments"]]
+        RepulsionTable.__init__(self, StoredTable(**record)._replace(segments=segments))
 
     def __repr__(self) -> str:
         size = f"{len(self.labels)} integrals, to {self.stop:g} bohr"
         return f"<RepulsionTable: {self.kind}, {size}, error {self.error:.1e}>"
+
+
+def piecewise_of(table: RepulsionTable) -> Piecewise:
+    """A table's integrals against distance. As a method, this would be part of the public interface."""
+    return table._integrals  # noqa: SLF001
 
 
 def check_limits(

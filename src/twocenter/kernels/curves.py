@@ -26,7 +26,7 @@ class Tabulated:
 
 def curves_of(table: Tabulated) -> "Curves":
     """A table as the kernels read it. As a method, this would be part of the public interface."""
-    return table._curves
+    return table._curves  # noqa: SLF001
 
 
 class Curves(Tabulated):

@@ -37,7 +37,7 @@ class PairError(Exception):
     """A pair failed. The arguments are whether it is longer than allowed, its earlier atom and its later one."""
 
 
-class Couples:
+class Pairings:
     """The interactions of each two species, by the numbers of the earlier and the later atom's."""
 
     def __init__(self, species_count: int, interactions: Mapping[tuple[int, int], Sequence[Interaction]]) -> None:
@@ -47,12 +47,12 @@ class Couples:
 
     def to_c(self, symmetric: bool) -> Any:
         if symmetric not in self._arrays:
-            couples = ffi.new("twoc_couple[]", self.species_count**2)
+            pairings = ffi.new("twoc_pairing[]", self.species_count**2)
             for (earlier, later), each in self._interactions.items():
                 listed = [self._interaction(interaction, symmetric) for interaction in each]
                 longest = min(interaction.longest for interaction in each)
-                couples[later * self.species_count + earlier] = (len(listed), listed, longest)
-            self._arrays.setdefault(symmetric, couples)
+                pairings[later * self.species_count + earlier] = (len(listed), listed, longest)
+            self._arrays.setdefault(symmetric, pairings)
         return self._arrays[symmetric]
 
     def _interaction(self, interaction: Interaction, symmetric: bool) -> tuple[Any, ...]:
@@ -74,9 +74,9 @@ class _OwnBlocks(NamedTuple):
 class Molecule:
     """Where the atoms of given species lie in a matrix, and their groups."""
 
-    def __init__(self, couples: Couples, species: Indices, sizes: Indices) -> None:
+    def __init__(self, pairings: Pairings, species: Indices, sizes: Indices) -> None:
         """`sizes` counts each atom's orbitals."""
-        self._couples, self.species, self._sizes = couples, species, sizes
+        self._pairings, self.species, self._sizes = pairings, species, sizes
         self._orbitals = np.concatenate([[0], np.cumsum(sizes)])
         self.size = int(self._orbitals[-1])
         shares = np.maximum(sizes / _GROUP_ORBITALS, 1 / (lib.TWOC_MOST_IN_GROUP - 1))
@@ -113,8 +113,8 @@ class Molecule:
         numbers = {
             "path": native.path,
             "symmetric": symmetric,
-            "species_count": self._couples.species_count,
-            "couples": self._couples.to_c(symmetric),
+            "species_count": self._pairings.species_count,
+            "pairings": self._pairings.to_c(symmetric),
             "atoms": len(positions),
             "coulomb": factors[0],
             "exchange": factors[1],

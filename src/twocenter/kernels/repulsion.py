@@ -13,6 +13,7 @@ from ..generator.layouts.conventions import Convention, ConventionLike, parse_co
 from ..generator.layouts.fock import fock_plan
 from ..generator.layouts.shells import Shells, parse_shells
 from ..generator.layouts.tensors import tensor_plan, triangular
+from ..pickling import Record
 from . import traced
 from .angular import standard_to_convention
 from .arrays import Array
@@ -159,8 +160,12 @@ class Repulsion(Rotating[TensorRotator]):
         """The derivative (..., 3) by the bond vector of the sum of weights (..., i, j, k, l) times the tensor."""
         return self._rotator.run("contract", (vectors, weights), (integrals, slopes), out, threads)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (*self._shells, self._kind, self._convention.spelling)
+    def _to_record(self) -> Record:
+        return {"shells": self._shells, "kind": self._kind, "convention": self._convention.spelling}
+
+    def _from_record(self, record: Record) -> None:
+        a, b = record["shells"]
+        Repulsion.__init__(self, a, b, record["kind"], record["convention"])
 
     def __repr__(self) -> str:
         a, b = self._shells

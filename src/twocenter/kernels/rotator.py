@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 from numpy.typing import ArrayLike, DTypeLike
 
 from ..generator.layouts.plan import BLOCKS, Plan
+from ..pickling import Pickled
 from .arrays import Array, Shape
 from .batch import run, run_carefully
 from .calls import BoundCall, bind
@@ -111,10 +112,10 @@ class Rotator:
         return curves
 
 
-Own = TypeVar("Own", bound=Rotator)
+Own = TypeVar("Own", bound=Rotator, covariant=True)
 
 
-class Rotating(Generic[Own]):
+class Rotating(Pickled, Generic[Own]):
     """What `SlaterKoster` and `Repulsion` have in common."""
 
     _rotator: Own  # of their blocks
@@ -134,7 +135,7 @@ class Rotating(Generic[Own]):
 
 def rotator_of(kernel: Rotating[Own]) -> Own:
     """The operations on a kernel's blocks. As a method, this would be part of the public interface."""
-    return kernel._rotator
+    return kernel._rotator  # noqa: SLF001
 
 
 def _both_frames(frames: object) -> tuple[Any, ...]:

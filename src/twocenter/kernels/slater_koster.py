@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from ..generator.layouts.blocks import block_plan
 from ..generator.layouts.conventions import ConventionLike, parse_convention
 from ..generator.layouts.shells import Shells, integral_labels, parse_shells
+from ..pickling import Record
 from .arrays import Array
 from .native import check_limit
 from .packing import Named, pack_named
@@ -145,8 +146,12 @@ class SlaterKoster(Rotating[Rotator]):
         fitted = self.blocks(vectors, integrals, frames, threads=threads)
         return integrals, np.subtract(blocks, fitted, out=fitted, casting="unsafe")
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (*self._shells, self._convention.spelling)
+    def _to_record(self) -> Record:
+        return {"shells": self._shells, "convention": self._convention.spelling}
+
+    def _from_record(self, record: Record) -> None:
+        a, b = record["shells"]
+        SlaterKoster.__init__(self, a, b, record["convention"])
 
     def __repr__(self) -> str:
         return f"SlaterKoster({self._shells[0]}, {self._shells[1]}, convention={self._convention.spelling!r})"

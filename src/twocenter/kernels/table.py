@@ -1,18 +1,17 @@
 """Integrals tabulated against distance."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..generator.layouts.tables import STENCIL
+from ..pickling import Pickled, Record
 from .arrays import Array, finite_array, finite_number
 from .curves import Curves, Tabulated
 
 _MAX_ROWS = 2**30
 
 
-class RadialTable(Tabulated):
+class RadialTable(Tabulated, Pickled):
     """Integrals on an even grid, which the kernels read at each bond's length.
 
     `values` is (points, integrals), and row k lies at `start + k * step`; `start` is `step` unless given. Between rows,
@@ -62,8 +61,11 @@ class RadialTable(Tabulated):
             raise ValueError(f"got derivative={derivative!r}; expected 0, 1 or 2")
         return self._curves(distances, derivative, threads)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.values, self.step, self.start, self.tail)
+    def _to_record(self) -> Record:
+        return {"values": self.values, "step": self.step, "start": self.start, "tail": self.tail}
+
+    def _from_record(self, record: Record) -> None:
+        RadialTable.__init__(self, **record)
 
     def __repr__(self) -> str:
         points, count = self._curves.rows.shape

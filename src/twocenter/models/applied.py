@@ -9,11 +9,13 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from ..kernels.sparse import Integers
+from ..pickling import Record
 from ..structure.assembly import Assembly, Gradient, Weights
 from ..structure.operators import Batch, Operator
 from .dense import multiply, solve
 from .operators import ChargedHamiltonian, Environment, Hamiltonian, Overlap
 from .parameters import Floats, Interaction, Species
+from .records import interaction_from_record, interaction_to_record, species_from_record, species_to_record
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,32 @@ class AppliedModel:
     electrons: float | None  # of the whole, neutral structure
     environment: Environment | None = None
     potential: Floats | None = None  # of self-consistent charges: (atoms,) or (atoms, shells)
+
+    def to_record(self) -> Record:
+        """The same as plain data, for pickles."""
+        return {
+            "assembly": self.assembly.to_record(),
+            "species": [species_to_record(one) for one in self.species],
+            "interactions": [interaction_to_record(pair) for pair in self.interactions],
+            "frames": self.frames,
+            "is_orthogonal": self.is_orthogonal,
+            "electrons": self.electrons,
+            "environment": None if self.environment is None else tuple(self.environment),
+            "potential": self.potential,
+        }
+
+    @classmethod
+    def from_record(cls, record: Record) -> "AppliedModel":
+        return cls(
+            assembly=Assembly.from_record(record["assembly"]),
+            species=[species_from_record(one) for one in record["species"]],
+            interactions=[interaction_from_record(pair) for pair in record["interactions"]],
+            frames=record["frames"],
+            is_orthogonal=record["is_orthogonal"],
+            electrons=record["electrons"],
+            environment=None if record["environment"] is None else Environment(*record["environment"]),
+            potential=record["potential"],
+        )
 
     @property
     def names(self) -> list[str]:

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..kernels.arrays import finite_number
 from ..masks import has_masked
 from ..parallel import check_executor
+from ..pickling import Pickled, Record
 from ..structure.annotations import PER_ATOM, initial_net_charge, per_atom
 from .applied import AppliedModel
 from .dense import require_dense
@@ -50,7 +51,7 @@ _NO_GRID = (
 )
 
 
-class Calculator(ase_calculator.Calculator, GetOutputsMixin):
+class Calculator(Pickled, ase_calculator.Calculator, GetOutputsMixin):
     """An ASE calculator for a `Model`.
 
     `kpts` is a Monkhorst-Pack size such as (4, 4, 4), a density such as 3.5, one of ASE's dicts with a "size", a
@@ -67,8 +68,9 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
     Both `energy` and `free_energy` are the Mermin free energy, of which the forces and the stress are the derivatives.
     """
 
-    implemented_properties: ClassVar[list[str]] = ["energy", "free_energy", "forces", "stress", "charges", "dipole"]  # type: ignore[misc]
+    implemented_properties: ClassVar[list[str]] = ["energy", "free_energy", "forces", "stress", "charges", "dipole"]
     discard_results_on_any_change = True
+    results: dict[str, Any]
 
     def __init__(
         self,
@@ -107,16 +109,26 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
         if atoms is not None:
             atoms.calc, self.atoms = self, atoms.copy()
 
-    def __getstate__(self) -> dict[str, Any]:
-        """An executor belongs to the process that started it."""
-        return {**vars(self), "_executor": None}
+    def _to_record(self) -> Record:
+        """An executor belongs to the process that started it, and is left out."""
+        own = ("_model", "_executor", "_solved", "_zone", "_potential", "_last_charges", "_grid", "_warned_of")
+        return {
+            "model": self._model,
+            "solved": self._solved,
+            "zone": None if self._zone is None else self._zone._asdict(),
+            "potential": self._potential,
+            "last_charges": self._last_charges,
+            "grid": self._grid,
+            "warned_of": self._warned_of,
+            "attributes": self._attributes_beside(*own),  # ASE's settings, atoms and results among them
+        }
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Older pickles lack some of the state."""
-        vars(self).update({"_grid": None, "_warned_of": set(), **state})
-        self.parameters.setdefault("shell_resolved", None)
-        if "_grid" not in state:
-            self._remember_grid()
+    def _from_record(self, record: Record) -> None:
+        self._model, self._executor, self._solved = record["model"], None, record["solved"]
+        self._zone = None if record["zone"] is None else Sample(**record["zone"])
+        self._potential, self._last_charges = record["potential"], record["last_charges"]
+        self._grid, self._warned_of = record["grid"], record["warned_of"]
+        self.__dict__.update(record["attributes"])
 
     def set(self, **changes: Any) -> dict[str, Any]:
         """Change any setting but the executor. The last structure is kept."""
@@ -251,10 +263,13 @@ class Calculator(ase_calculator.Calculator, GetOutputsMixin):
 
     def _converge(self, system: AppliedModel, atoms: Atoms, zone: Sample, solve: Callable[..., Electrons]) -> Converged:
         settings, parameters = self.parameters, parameters_of(self._model)
-        lacks_shells = parameters.is_dftb and not all(one.shell_hubbard for one in parameters.species.values())
-        if settings["shell_resolved"] and lacks_shells:
+        has_values = (
+            bool(one.shell_hubbard) if settings["shell_resolved"] else one.hubbard is not None
+            for one in parameters.species.values()
+        )
+        if parameters.is_dftb and not all(has_values):
             raise ValueError(
-                f"shell_resolved needs the Hubbard value of each shell, but {self._model!r} was stored without those; "
+                f"these charges need Hubbard values that {self._model!r} was stored without; "
                 "read the set again with Model.from_skf"
             )
         is_undecided = settings["shell_resolved"] is None and settings["hubbard_derivatives"] is None

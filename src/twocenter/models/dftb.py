@@ -14,11 +14,14 @@ from ..formats.text import StrPath
 from ..generator.layouts.shells import BONDS, Shells, parse_shells
 from ..generator.layouts.tables import STENCIL
 from ..kernels.table import RadialTable
+from ..pickling import former_names
 from .doubts import NamedFile, disagreement, file_doubts, range_separation_doubts
 from .parameters import CLOSEST, Floats, Hole, Interaction, Parameters, Species
 
 TAIL = 1.0  # bohr past the last row, within which a table falls to zero
 _REPULSIVES = ("spline", "polynomial", None)
+
+__getattr__ = former_names(__name__, "spline_repulsive", "_polynomial", "_missing_spline")
 
 
 def read_parameters(folder: StrPath, shells: Mapping[str, Shells], repulsive: str | None) -> Parameters:

@@ -11,18 +11,20 @@ from numpy.typing import ArrayLike
 from ..formats.text import StrPath
 from ..generator.layouts.shells import Shells
 from ..kernels.threads import count_threads
+from ..pickling import Pickled, Record
 from ..structure.annotations import per_atom, warn_if_partly_occupied
 from ..structure.inputs import as_frames, check_atoms
 from . import dftb, empirical, functions, to_skf
 from .building import apply_model, identify
 from .functions import ByPair
 from .parameters import Parameters
+from .records import parameters_from_record, parameters_to_record
 from .system import System
 
 BUILTIN = {path.stem: path for path in sorted(Path(__file__).with_name("builtin").glob("*.toml"))}
 
 
-class Model:
+class Model(Pickled):
     """Two-center parameters for some species, in angstrom and eV. Its class methods make one."""
 
     def __init__(self, parameters: Parameters) -> None:
@@ -84,6 +86,14 @@ class Model:
             replace(empirical.read_parameters(BUILTIN[key], bool(spin_orbit)), source=f"the built-in {key}.toml")
         )
 
+    def _to_record(self) -> Record:
+        attributes = self._attributes_beside("_parameters")
+        return {"parameters": parameters_to_record(self._parameters), "attributes": attributes}
+
+    def _from_record(self, record: Record) -> None:
+        self._parameters = parameters_from_record(record["parameters"])
+        vars(self).update(record["attributes"])
+
     def __repr__(self) -> str:
         bases = ", ".join(f"{name} ({' '.join(one.shell_names)})" for name, one in self._parameters.species.items())
         return f"<Model of {bases} from {self._parameters.source}>"
@@ -136,7 +146,7 @@ class Model:
 
 def parameters_of(model: Model) -> Parameters:
     """What stands behind a model, for the package's other modules."""
-    return model._parameters
+    return model._parameters  # noqa: SLF001
 
 
 def _own_atoms(rows: range | slice | None, count: int) -> range:

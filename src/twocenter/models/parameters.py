@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ..generator.layouts.shells import LETTERS, Angular
 from ..kernels.constants import angular_momentum
 from ..kernels.table import RadialTable
+from ..pickling import former_names
 from ..structure.bonds import CLOSEST as CLOSEST
 from ..structure.operators import DistanceFunction
 
@@ -19,6 +20,8 @@ Floats = NDArray[np.float64]
 WithSlopes = Callable[[Floats], tuple[Floats, Floats]]  # from distances or densities to values and their slopes
 
 NOTABLE_JUMP = 1e-4 * Hartree  # in a repulsive
+
+__getattr__ = former_names(__name__, "Pair")
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from ..formats.hr import Crystal, write_hr
 from ..formats.text import StrPath
 from ..kernels.sparse import Integers, Phases
 from ..parallel import Progress, ordered_map
+from ..pickling import Pickled, Record
 from ..structure.assembly import Assembly
 from ..structure.bonds import Translation
 from ..structure.inputs import as_kpoint, as_kpoints
@@ -24,7 +25,7 @@ from .parameters import Floats
 _MAX_TASKS = 128
 
 
-class System:
+class System(Pickled):
     """The matrices of one structure under one model, in angstrom and eV. `Model.build` makes it.
 
     Orbitals run atom by atom, then shell by shell, and with spin-orbit coupling each comes twice: up, then down.
@@ -33,6 +34,13 @@ class System:
 
     def __init__(self, applied: AppliedModel) -> None:
         self._applied = applied
+
+    def _to_record(self) -> Record:
+        return {**self._applied.to_record(), "attributes": self._attributes_beside("_applied")}
+
+    def _from_record(self, record: Record) -> None:
+        self._applied = AppliedModel.from_record(record)
+        vars(self).update(record["attributes"])
 
     def __repr__(self) -> str:
         share = "" if len(self.rows) == self.size else f", rows {self.rows.start} to {self.rows.stop - 1}"
@@ -193,4 +201,4 @@ class System:
 
 def applied_model_of(system: System) -> AppliedModel:
     """What stands behind a system, for the package's other modules."""
-    return system._applied
+    return system._applied  # noqa: SLF001

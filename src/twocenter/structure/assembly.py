@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from ..kernels.sparse import Floats, Group, Phases, Rows, accumulate
 from ..kernels.threads import map_in_order
+from ..pickling import Record
 from .bonds import BondList, Sites
 from .inputs import as_rows
 from .memory import require_memory
@@ -72,6 +73,14 @@ class Assembly:
         np.cumsum(np.repeat(row_lengths, heights), out=self._row_starts[1:])
         self._block_shapes = [(bonds.orbitals[kind.a].side, bonds.orbitals[kind.b].side) for kind in bonds.kinds]
         self.chunks = self._split_into_chunks()
+
+    def to_record(self) -> Record:
+        """The same as plain data, for pickles."""
+        return {"bonds": self.bonds.to_record(), "threads": self.threads}
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Assembly":
+        return cls(BondList.from_record(record["bonds"]), record["threads"])
 
     @property
     def rows(self) -> range:

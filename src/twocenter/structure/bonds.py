@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from ase import Atoms
 from numpy.typing import NDArray
 
 from ..kernels.sparse import ClashError, Floats, Integers, Phases, Structure
+from ..pickling import Record
 from .neighbours import Neighbourhood
 
 Translation = tuple[int, int, int]
@@ -144,7 +145,7 @@ class BondList:
             x, y, z = reached[members[0]].tolist()
             yield (x, y, z), replace(self, packed=self.packed[members])
 
-    def to_record(self) -> dict[str, Any]:
+    def to_record(self) -> Record:
         """The list as plain data, for pickles."""
         return {
             "sites": dict(vars(self.sites)),
@@ -155,7 +156,7 @@ class BondList:
         }
 
     @classmethod
-    def from_record(cls, record: dict[str, Any]) -> "BondList":
+    def from_record(cls, record: Record) -> "BondList":
         orbitals = [Orbitals(*one) for one in record["orbitals"]]
         kinds = [BondKind(*kind) for kind in record["kinds"]]
         return cls(Sites(**record["sites"]), orbitals, record["spins"], kinds, record["packed"])
