@@ -66,12 +66,13 @@ def contradictory_builder():
 def numbers(thing):
     """Some arrays that depend on all that the object holds."""
     match type(thing).__name__:
-        case "Model":
-            return numbers(thing.build(carbide() if "Ti" in thing.orbitals else carbide(2)[1::2]))
+        case "Model" if "Ti" in thing.orbitals:
+            return numbers(thing.build(carbide()))
+        case "Model":  # the one without a spline
+            return (thing.build(carbide(2)[1::2]).hamiltonian().toarray(),)
         case "System":
             h, k = thing.hamiltonian((0.1, 0.2, 0.3)), (0.1, 0.2, 0.3)
-            repulsive = thing.repulsive() if "Ti" in thing.orbitals.species else ()
-            return h.toarray(), thing.overlap(k).toarray(), *thing.gradient(h, h, k), *repulsive
+            return h.toarray(), thing.overlap(k).toarray(), *thing.gradient(h, h, k), *thing.repulsive()
         case "Calculator":
             return thing.get_forces(carbide(seed=1)), thing.get_eigenvalues(1), thing.get_forces(carbide(seed=2))
         case "SlaterKoster" | "Repulsion":

@@ -68,7 +68,7 @@ class Calculator(Pickled, ase_calculator.Calculator, GetOutputsMixin):
     Both `energy` and `free_energy` are the Mermin free energy, of which the forces and the stress are the derivatives.
     """
 
-    implemented_properties: ClassVar[list[str]] = ["energy", "free_energy", "forces", "stress", "charges", "dipole"]
+    implemented_properties: ClassVar[list[str]] = ["energy", "free_energy", "forces", "stress", "charges", "dipole"]  # type: ignore[misc]
     discard_results_on_any_change = True
     results: dict[str, Any]
 
