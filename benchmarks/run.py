@@ -14,6 +14,7 @@ PARTS = [
     "kernels",
     "overheads",
     "autodiff",
+    "gpu",
     "embedded",
     "one_bond",
     "models",

@@ -13,7 +13,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
 TESTING = ["pytest", "hypothesis", "mpmath"]
-PYTEST = ["-m", "pytest", "-p", "no:cacheprovider"]
+PYTEST = ["-m", "pytest", "-p", "no:cacheprovider", "-k", "not cuda"]
 
 EVERY_KERNEL = """
 import numpy as np

@@ -25,10 +25,11 @@ DRIVING = [
 def test_the_extension_is_clean(tmp_path, monkeypatch):
     package = tmp_path / "twocenter"
     (package / "kernels").mkdir(parents=True)
-    for source in (*ROOT.glob("src/twocenter/*"), *ROOT.glob("src/twocenter/kernels/*.py")):
-        if source.name != "kernels":
+    for source in (*ROOT.glob("src/twocenter/*"), *ROOT.glob("src/twocenter/kernels/*")):
+        if source.name != "kernels" and source.suffix != ".so":
             (package / source.relative_to(ROOT / "src/twocenter")).symlink_to(source)
-    (package / "generator").symlink_to(ROOT / "generator")
+    for name in ("generator", "templates"):
+        (package / name).symlink_to(ROOT / name)
 
     monkeypatch.chdir(ROOT)
     runpy.run_path("build/extension.py")["builder"].emit_c_code(str(tmp_path / "module.c"))
@@ -42,6 +43,7 @@ def test_the_extension_is_clean(tmp_path, monkeypatch):
         "ASAN_OPTIONS": "detect_leaks=0",  # Python leaves its own memory behind at exit
         "PYTHONMALLOC": "malloc",
         "PYTHONPATH": str(tmp_path),
+        "TWOCENTER_SLOW": "0",
     }
 
     def run(*arguments):
@@ -51,5 +53,5 @@ def test_the_extension_is_clean(tmp_path, monkeypatch):
     # The drivers are told of more bonds than there are.
     overrun = "import numpy, twocenter.kernels.batch as b, twocenter as tc; b.prod = lambda _: 400;"
     assert "AddressSanitizer" in run("-c", f"{overrun} tc.harmonics(1, numpy.ones((399, 3)))")[1]
-    status, output = run("-m", "pytest", "-qsx", "-p", "no:cacheprovider", "-k", "not two_ranks", *DRIVING)
+    status, output = run("-m", "pytest", "-qsx", "-p", "no:cacheprovider", "-k", "not two_ranks and not cuda", *DRIVING)
     assert status == 0, output

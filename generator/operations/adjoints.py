@@ -6,7 +6,7 @@ import sympy as sp
 
 from ..ir.drivers import PlanView
 from ..ir.ports import Port
-from ..ir.values import EMPTY_SUM, Array
+from ..ir.values import EMPTY_SUM, Array, Less, Select
 from ..layouts.plan import BLOCKS, INTEGRALS, TENSORS, XYZ
 from . import checks, pairs
 from .angular import Derivatives, angular_factors, derivatives_of, force_of, harmonics_of
@@ -26,6 +26,7 @@ class _Direction(NamedTuple):
     """A direction in which the bond vector changes."""
 
     p: Array  # the given vector over the bond's length, (3)
+    size: sp.Expr  # the sum of its components' sizes
     u_p: sp.Expr  # its share along the bond
     along: Array  # the derivatives of the solid harmonics along p
 
@@ -45,8 +46,8 @@ def _dot(body: Body, name: str, first: Array, second: Array) -> sp.Expr:
 def _read_direction(body: Body, port: Port, name: str, bond: Bond, first: Derivatives) -> _Direction:
     p = body.read(port, name)
     body.assign({each: each * bond.inverse for each in p})
-    body.require(checks.finite(), p)
-    return _Direction(p, _dot(body, f"u_{name}", bond.u, p), _along(body, f"Y_{name}", p, first))
+    size = sp.Add(*(Select(Less(each, 0), -each, each) for each in p))
+    return _Direction(p, size, _dot(body, f"u_{name}", bond.u, p), _along(body, f"Y_{name}", p, first))
 
 
 def _at_fixed_integrals(body: Body, name: str, dots: list[sp.Expr], solid: list[Array]) -> Array:
@@ -54,10 +55,18 @@ def _at_fixed_integrals(body: Body, name: str, dots: list[sp.Expr], solid: list[
     return angular_factors(body, body.plan, name, dots, solid)[0]
 
 
-def _write_block(body: Body, radial: list[Array], factors: Array) -> None:
-    tile = tile_of(body, body.plan, radial, [factors])
-    body.require(checks.finite(), tile)
-    body.write(RESULT, tile)
+def _write_block(body: Body, radial: Array, factors: Array, size: sp.Expr) -> None:
+    """Writes the block whose angular factors come from directions of some size.
+
+    It checks bounds on the block's terms. A check of the block itself would keep that from being stored in pieces.
+    """
+    size = body.define("size_of_directions", size)
+    bounds = body.array("bounds", radial.size + 1)
+    body.assign({bounds[radial.size]: size})
+    with body.loop("i", radial.size, unroll=16) as i:
+        body.assign({bounds[i]: radial[i] * size})
+    body.require(checks.moderate(), bounds)
+    body.write(RESULT, tile_of(body, body.plan, [radial], [factors]))
 
 
 def _backward(body: Body, pairs_plan: PlanView, bond: Bond, angular: Array) -> tuple[Array, Array]:
@@ -92,25 +101,26 @@ def adjoint(body: Body, plan: PlanView) -> None:
 def blocks_along(body: Body, plan: PlanView) -> None:
     """The derivative of the blocks along given vectors, at fixed integrals."""
     bond = body.bond()
-    radial = scaled_radial(body, plan, bond, 0)
+    (radial,) = scaled_radial(body, plan, bond, 0)
     harmonics = harmonics_of(body, plan, bond)
     first = derivatives_of(body, plan, harmonics, "dY")
-    _, u_p, along = _read_direction(body, _DIRECTIONS, "p", bond, first)
-    _write_block(body, radial, _at_fixed_integrals(body, "A", [u_p], [harmonics, along]))
+    _, size, u_p, along = _read_direction(body, _DIRECTIONS, "p", bond, first)
+    _write_block(body, radial, _at_fixed_integrals(body, "A", [u_p], [harmonics, along]), size)
 
 
 @operation(_FAMILIES, [VECTORS, _DIRECTIONS, _SECOND_DIRECTIONS, RADIAL[0]], [RESULT], in_float=True)
 def blocks_along_twice(body: Body, plan: PlanView) -> None:
     """The second derivative of the blocks along two given vectors, at fixed integrals."""
     bond = body.bond()
-    radial = scaled_radial(body, plan, bond, 0)
+    (radial,) = scaled_radial(body, plan, bond, 0)
     harmonics = harmonics_of(body, plan, bond)
     first = derivatives_of(body, plan, harmonics, "dY")
-    p, u_p, along_p = _read_direction(body, _DIRECTIONS, "p", bond, first)
-    q, u_q, along_q = _read_direction(body, _SECOND_DIRECTIONS, "q", bond, first)
+    p, size_p, u_p, along_p = _read_direction(body, _DIRECTIONS, "p", bond, first)
+    q, size_q, u_q, along_q = _read_direction(body, _SECOND_DIRECTIONS, "q", bond, first)
     along_both = _along(body, "Y_pq", q, derivatives_of(body, plan, along_p, "ddY"))
     dots = [u_p, u_q, _dot(body, "p_q", p, q)]
-    _write_block(body, radial, _at_fixed_integrals(body, "A", dots, [harmonics, along_p, along_q, along_both]))
+    factors = _at_fixed_integrals(body, "A", dots, [harmonics, along_p, along_q, along_both])
+    _write_block(body, radial, factors, size_p * size_q)
 
 
 @operation(_FAMILIES, [VECTORS, _DIRECTIONS, WEIGHTS, RADIAL[0]], [_BY_VECTORS, _BY_INTEGRALS], in_float=True)
@@ -119,7 +129,8 @@ def adjoint_along(body: Body, plan: PlanView) -> None:
     bond = body.bond()
     harmonics = harmonics_of(body, plan, bond)
     first = derivatives_of(body, plan, harmonics, "dY")
-    p, u_p, along = _read_direction(body, _DIRECTIONS, "p", bond, first)
+    p, _, u_p, along = _read_direction(body, _DIRECTIONS, "p", bond, first)
+    body.require(checks.finite(), p)
     once = _at_fixed_integrals(body, "A", [u_p], [harmonics, along])
     coefficients, by_integrals = _backward(body, plan, bond, once)
     second = derivatives_of(body, plan, along, "ddY")

@@ -106,7 +106,7 @@ def _source(contents: Contents, headers: Texts) -> str:
         "export/twocenter.c",
         paths=PATHS,
         names=names_of_path(amalgamate(headers["body.h"], headers)) if bulk else [],
-        messages=MESSAGES,
+        messages={status.name: text for status, text in MESSAGES.items()},
         blocks=contents.blocks,
         tensors=contents.tensors,
         plans={each: [plan_function_name(each, case.plan) for case in contents.cases[each]] for each in subjects},

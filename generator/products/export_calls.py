@@ -148,6 +148,11 @@ class PublicCall(NamedTuple):
         """All its arguments, in order."""
         return list(self._arguments())
 
+    @property
+    def data_arguments(self) -> list[Argument]:
+        """Those of a bulk call that say what to compute, and not how."""
+        return [each for each in self._arguments() if each.kind not in ("order", "work", "bad")]
+
     def _arguments(self) -> Iterator[Argument]:
         if self.subject.handle:
             yield Argument(self.subject.handle, "handle")
@@ -171,11 +176,11 @@ class PublicCall(NamedTuple):
             yield Argument("bad", "bad")
 
 
-def public_calls(kernels: Collection[str]) -> list[PublicCall]:
-    """The calls of an export with these `--kernels`: those for n bonds, and then those for one."""
+def public_calls(kernels: Collection[str], sorts: Collection[str]) -> list[PublicCall]:
+    """The calls of an export with these `--kernels`, if they are of the sorts "bulk" or "one", in that order."""
     offers = [offer for offer in OFFERS if set(offer.needs.split()) <= set(kernels)]
     calls = []
-    for is_single in (False, True):
+    for is_single in (sort == "one" for sort in sorts):
         for offer in offers:
             if not (offer.single if is_single else offer.bulk):
                 continue

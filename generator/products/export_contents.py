@@ -38,7 +38,7 @@ class Contents:
 
     def __init__(self, options: Options) -> None:
         self.options = options
-        self.calls = public_calls(options.kernels)
+        self.calls = public_calls(options.kernels, options.calls)
         self.blocks, self.tensors = bases_of(options)
         self.factors_lmax = max(DEFAULT_LMAX, options.lmax) if "gaunt" in options.kernels else None
         self.has_tables = "tables" in options.kernels

@@ -13,7 +13,10 @@ from ..layouts.shells import KINDS, LARGEST_LMAX, LETTERS, parse_shells
 
 KERNELS = ("blocks", "derivatives", "tables", "project", "frames", "rotations", "repulsion", "fock", "gaunt")
 PYTHON_KERNELS = ("blocks", "derivatives", "repulsion")  # the array library supplies the derivatives
+CUDA_KERNELS = ("blocks", "derivatives", "tables", "project", "frames", "repulsion", "fock")  # those with bulk calls
+CALLS = ("bulk", "one")
 DEFAULT_PREFIX = "twoc"
+CUDA_PREFIX = "twoc_cuda"  # so that one program can hold both
 MAX_BASES = 64
 MAX_BLOCK = 4096  # elements; a tile of them lies on the stack
 _MAX_PREFIX = 24  # Fortran's names end at 63 characters, and its lines at 132
@@ -33,6 +36,7 @@ class Options:
     prefix: str  # of every name in C and Fortran
     language: str = "c"
     kinds: tuple[str, ...] = KINDS  # of repulsion integrals
+    calls: tuple[str, ...] = CALLS
 
     @classmethod
     def parse(
@@ -51,10 +55,12 @@ class Options:
         bases = tuple(dict.fromkeys(map(_pair_of_bases, shells)))
         if len(bases) > MAX_BASES:
             raise ValueError(f"got {len(bases)} pairs of bases; the limit is {MAX_BASES}")
-        chosen = _python_kernels(kernels, precision, prefix) if language == "python" else _kernels(kernels)
-        return cls(
-            bases, chosen, parse_convention(convention), precision, _prefix(prefix), language, _kinds(kinds, chosen)
-        )
+        if language == "python" and (precision != "double" or prefix != DEFAULT_PREFIX):
+            raise ValueError("--precision and --prefix are for C; Python's functions follow the type of their arrays")
+        chosen = _kernels_in(language, kernels)
+        calls = ("bulk",) if language == "cuda" else CALLS
+        convention_used = parse_convention(convention)
+        return cls(bases, chosen, convention_used, precision, _prefix(prefix), language, _kinds(kinds, chosen), calls)
 
     @property
     def lmax(self) -> int:
@@ -68,9 +74,9 @@ class Options:
         if self.kinds != KINDS:
             words += ["--kind", *self.kinds]
         words += ["--convention", self.convention.text]
-        if self.language == "python":
-            words += ["--language", "python"]
-        else:
+        if self.language != "c":
+            words += ["--language", self.language]
+        if self.language != "python":
             words += ["--precision", self.precision, "--prefix", self.prefix]
         return shlex.join(words)
 
@@ -116,15 +122,14 @@ def _kernels(words: Sequence[str]) -> tuple[str, ...]:
     return tuple(name for name in KERNELS if name in chosen or "all" in chosen)
 
 
-def _python_kernels(words: Sequence[str], precision: str, prefix: str) -> tuple[str, ...]:
-    """The same for an export to Python, which has fewer kernels and none of C's options."""
-    if precision != "double" or prefix != DEFAULT_PREFIX:
-        raise ValueError("--precision and --prefix are for C; Python's functions follow the type of their arrays")
+def _kernels_in(language: str, words: Sequence[str]) -> tuple[str, ...]:
+    """The same for a language, which may have fewer kernels than C."""
     chosen = _kernels(words)
-    lacking = [name for name in chosen if name not in PYTHON_KERNELS]
+    name, offered = {"python": ("Python", PYTHON_KERNELS), "cuda": ("CUDA", CUDA_KERNELS)}.get(language, ("C", KERNELS))
+    lacking = [each for each in chosen if each not in offered]
     if lacking and "all" not in _names(words):
-        raise ValueError(f"Python has no {' or '.join(lacking)}; expected some of {', '.join(PYTHON_KERNELS)}")
-    return tuple(name for name in chosen if name in PYTHON_KERNELS)
+        raise ValueError(f"{name} has no {' or '.join(lacking)}; expected some of {', '.join(offered)}")
+    return tuple(each for each in chosen if each in offered)
 
 
 def _kinds(words: Sequence[str], kernels: Sequence[str]) -> tuple[str, ...]:

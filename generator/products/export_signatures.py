@@ -16,7 +16,8 @@ _TYPES = {
 }
 
 
-def _type(call: PublicCall, argument: Argument) -> str:
+def parameter_type(call: PublicCall, argument: Argument) -> str:
+    """What precedes an argument's name in a declaration."""
     if argument.kind == "handle":
         return "int " if argument.name == "l" else f"const twoc_{argument.name} *"
     if argument.kind != "array":
@@ -28,9 +29,9 @@ def _type(call: PublicCall, argument: Argument) -> str:
 
 def parameters_without_handle(call: PublicCall) -> Parameters:
     """The parameters of a call for one bond that has its bases in its name."""
-    return {each.name: _type(call, each) for each in call.arguments if each.kind != "handle"}
+    return {each.name: parameter_type(call, each) for each in call.arguments if each.kind != "handle"}
 
 
 def declaration(call: PublicCall) -> str:
     """The head of the function in the header."""
-    return head(f"int {call.name}", {each.name: _type(call, each) for each in call.arguments})
+    return head(f"int {call.name}", {each.name: parameter_type(call, each) for each in call.arguments})

@@ -44,6 +44,7 @@ def extension_sources(lmax: int) -> tuple[dict[str, str], str]:
     drivers = _drivers((each for each in OPERATIONS if not each.only_exported), [*fused, *general])
     library = Library([compiler.lower(driver, _DOUBLE) for driver in drivers], "double")
     files = library_sources(library, lmax) | plain_files("extension")
+    files["device_job.h"] = plain_files("cuda")["device_job.h"]  # so that Python can fill its structures
     files |= constants_sources(lmax, forms_of(*general[:2])) | {"factors.h": factors_source(lmax, "double")}
     files |= _float_sources(min(lmax, _FLOAT_LMAX), [view for view in fused if view.family == BLOCKS])
     signed = {name: f"/* Written by twocenter. Do not edit. */\n{text}" for name, text in files.items()}

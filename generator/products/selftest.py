@@ -66,13 +66,14 @@ def _check(call: PublicCall) -> str:
     return f"check(&t, t.out, {probes}, {bonds}, {order}, {BLOCK not in output.shape:d})"
 
 
-def _entry(call: PublicCall, case: Case) -> _Entry:
+def _entry(call: PublicCall, case: Case, language: str) -> _Entry:
     handle = {"": "", "l": f"{case.number}, "}.get(call.subject.handle, f"&{call.subject.handle}, ")
     names = [f"{call.name}({handle}"]
     if call.is_single:
         names.append(f"{call.name}_{case.plan.name}(")  # that of the inline header
-    arguments = ", ".join(_argument(call, each) for each in call.arguments if each.kind != "handle")
-    return _Entry(call, names, arguments, _check(call))
+    own, last = (call.data_arguments, ["work", "failure", "stream"]) if language == "cuda" else (call.arguments, [])
+    arguments = [_argument(call, each) for each in own if each.kind != "handle"]
+    return _Entry(call, names, ", ".join(arguments + last), _check(call))
 
 
 def _expected(probes: Probes, subject: Subject, case: Case, has_frames: bool) -> dict[str, list[float]]:
@@ -92,21 +93,32 @@ def _test(contents: Contents, probes: Probes, subject: Subject, case: Case) -> d
         "subject": subject,
         "case": case,
         "shape": case.bases.plan.shape if case.bases and subject is TRIANGULAR else case.plan.shape,
-        "entries": [_entry(call, case) for call in calls],
+        "entries": [_entry(call, case, contents.options.language) for call in calls],
         "expected": _expected(probes, subject, case, "frames" in contents.options.kernels),
+    }
+
+
+def _inputs(contents: Contents) -> dict[str, Any]:
+    """What the template of a self-test sees, in any language."""
+    options = contents.options
+    probes = Probes(options.convention, "derivatives" in options.kernels, contents.has_tables)
+    return {
+        "probes": probes,
+        "tests": [
+            _test(contents, probes, subject, each) for subject, cases in contents.cases.items() for each in cases
+        ],
+        "kernels": options.kernels,
+        "has_sets": any(call.has_sets for call in contents.calls),
+        "precision": options.precision,
     }
 
 
 def selftest_source(contents: Contents) -> str:
     """The text of selftest.c."""
-    options = contents.options
-    probes = Probes(options.convention, "derivatives" in options.kernels, contents.has_tables)
-    return render(
-        "export/selftest.c",
-        probes=probes,
-        tests=[_test(contents, probes, subject, each) for subject, cases in contents.cases.items() for each in cases],
-        kernels=options.kernels,
-        has_inline=bool(contents.singles.drivers),
-        factors_lmax=contents.factors_lmax,
-        precision=options.precision,
-    )
+    has_inline = bool(contents.singles.drivers)
+    return render("export/selftest.c", has_inline=has_inline, factors_lmax=contents.factors_lmax, **_inputs(contents))
+
+
+def cuda_selftest_source(contents: Contents) -> str:
+    """The same for an export to CUDA."""
+    return render("export_cuda/selftest.c", **_inputs(contents))

@@ -14,7 +14,7 @@ except ModuleNotFoundError as error:
     raise ImportError("twocenter.torch needs PyTorch, which the extra `twocenter[torch]` installs") from error
 
 from .autodiff import torch_operators
-from .autodiff.kernels import Kernel, check_kernel, key_of
+from .autodiff.kernels import Kernel, check_kernel, key_of, lenient
 from .kernels.packing import pack_named
 from .kernels.repulsion import Repulsion
 from .kernels.traced import Kept
@@ -24,7 +24,7 @@ __all__ = ["blocks", "pack"]
 
 
 def blocks(
-    sk: Kernel, vectors: torch.Tensor, integrals: torch.Tensor, mask: torch.Tensor | None = None
+    sk: Kernel, vectors: torch.Tensor, integrals: torch.Tensor, mask: torch.Tensor | None = None, *, check: bool = True
 ) -> torch.Tensor:
     """The `blocks` of a SlaterKoster or of a Repulsion, for vectors (..., 3) and integrals (..., nint).
 
@@ -32,8 +32,10 @@ def blocks(
 
     The derivative by `vectors` is at fixed integrals. Compute the integrals from the bond lengths in torch, and
     autograd adds their slopes. Where `mask` is false, the block and all its derivatives are zero, whatever the inputs.
+
+    A bad bond is a ValueError. With `check=False` it gives NaN instead, and the call never waits for a GPU.
     """
-    key = key_of(sk)
+    key = key_of(sk) if check else lenient(key_of(sk))
     if not isinstance(vectors, torch.Tensor):
         raise TypeError(f"got a {type(vectors).__name__} as vectors; expected a torch.Tensor")
     vectors = _in_full_precision(vectors, "vectors")
@@ -85,7 +87,8 @@ def _beside(vectors: torch.Tensor, given: object, name: str) -> torch.Tensor:
     """A tensor on the device of the vectors. NumPy's arrays, such as those of `sk.pack`, are copied there."""
     if type(given) is np.ndarray:
         tensor = torch.as_tensor(given.copy())
-        return tensor.to(vectors.device, vectors.dtype if tensor.is_floating_point() else tensor.dtype)
+        dtype = vectors.dtype if tensor.is_floating_point() else tensor.dtype
+        return tensor.to(vectors.device, dtype, non_blocking=vectors.is_cuda)
     if not isinstance(given, torch.Tensor):
         raise TypeError(f"got a {type(given).__name__} as {name}; expected a torch.Tensor")
     if given.device != vectors.device:

@@ -17,6 +17,8 @@ EXPORTS = {
     "--convention p=px,py,pz;d=dx2-y2,dxz,dz2,dyz,dxy",
     "rotations": "--shells g --kernels rotations --convention abacus",
     "gaunt": "--kernels gaunt",
+    "cuda": "--language cuda --shells sp,pd --kernels all --kind aabb --convention e3nn",
+    "cuda float": "--language cuda --shells f,sp p --kernels all --kind abab --convention cubic --precision float",
 }
 
 

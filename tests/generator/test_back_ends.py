@@ -2,11 +2,13 @@
 
 import subprocess
 from copy import copy
+from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 
 import cffi
 import numpy as np
+import on_gpu
 import pytest
 from ir_interpreter import plan_record, run_bond
 from ir_programs import PLAN, PROGRAMS, VIEW, shape_of
@@ -19,11 +21,17 @@ from twocenter.generator.backends.c.one_bond import CallersArray, OneBondCall, O
 from twocenter.generator.backends.c.printer import print_kernels
 from twocenter.generator.backends.c.sets import SetsPrinter
 from twocenter.generator.backends.c.text import head
+from twocenter.generator.backends.cuda.bulk import BulkPrinter as CudaPrinter
 from twocenter.generator.backends.library import Library
 from twocenter.generator.backends.templates import plain_files
 from twocenter.generator.ir.ports import Status
 from twocenter.generator.layouts.plan import BLOCK, MOST_SETS
+from twocenter.generator.products import cuda_kernels
 from twocenter.generator.products.extension import library_sources
+from twocenter.kernels import native
+from twocenter.kernels.gpu import jobs
+from twocenter.kernels.gpu.cache import kept
+from twocenter.kernels.gpu.loading import Kernel
 from twocenter.kernels.native import AVAILABLE_PATHS
 
 OWN_PLACES = VIEW.with_placement_of(PLAN)
@@ -210,8 +218,39 @@ class Sets(OneBond):
         return Status.OK, None
 
 
+class Cuda:
+    """It runs in the emulator. Its failures are always recorded, and a failed bond's results are NaN."""
+
+    precision = "double"
+
+    def __init__(self, is_fused):
+        self.is_fused = is_fused
+
+    def run(self, program, inputs, outputs, table):
+        view = OWN_PLACES if self.is_fused else cuda_kernels.view_of(PLAN, is_fused=False)
+        driver = compiler.lower(program.stated(view), replace(program.target, records_failures=True))
+        printer = CudaPrinter(driver, PLAN, "the_plan", "double")
+        device = on_gpu.EMULATOR.device(0)
+        source = cuda_kernels.whole_source(driver, printer)
+        kernel = Kernel(
+            device, device.load(kept(".cubin", (source,), lambda: device.compile(source))), printer.memory.launch
+        )
+
+        n, word = len(inputs[0]), np.zeros(1, np.int64)
+        rows = {place: jobs.Rows(each.ctypes.data, (each.size // n,)) for place, each in enumerate(inputs)}
+        work = np.full(kernel.launch.work_for(jobs.tasks_for(n)), np.nan)
+        curves = Compiled.curves(self, table) if table else None
+        results = [each.ctypes.data for each in outputs]
+        jobs.start_bonds(kernel, 0, (n,), rows, results, work.ctypes.data, word.ctypes.data, curves)
+        bond, status = divmod(~int(word[0]), 8)
+        return (status, bond) if word[0] else (Status.OK, None)
+
+    ffi, pointer = native.ffi, Compiled.pointer
+
+
 BACK_ENDS = [
     "interpreter",
+    *(pytest.param(f"cuda {sort}", marks=pytest.mark.needs("g++")) for sort in ("fused", "following")),
     "one bond",
     "sets",
     *(f"{path} {type}" for path in AVAILABLE_PATHS for type in ("double", "float")),
@@ -228,6 +267,8 @@ def built(tmp_path_factory):
     def back_end(name):
         if name == "interpreter":
             return Interpreter()
+        if name.startswith("cuda"):
+            return Cuda(is_fused=name == "cuda fused")
         path, _, precision = name.partition(" ")
         return build(precision).on_path(path) if path in AVAILABLE_PATHS else build(name)
 
@@ -263,9 +304,14 @@ def test_a_back_end_runs_a_program_right_or_refuses_it(built, rng, name, program
             assert outcome == (program.failure, n - 1)
             continue
 
-        assert outcome == (Status.OK, None)
         given = [each.astype(float) for each in inputs]
         results, expected = outputs, program.expected(*given)
+        if isinstance(back_end, Cuda) and program.target.records_failures:
+            failed = np.flatnonzero(statuses := expected.pop())
+            assert outcome == ((statuses[failed[0]], failed[0]) if len(failed) else (Status.OK, None))
+            results, expected[0][failed] = results[:-1], np.nan
+        else:
+            assert outcome == (Status.OK, None)
         if program.target.adds:
             expected = [START + each for each in expected]
         if program.expected_gradient:

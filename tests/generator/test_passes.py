@@ -189,7 +189,7 @@ def test_a_failure_returns_or_is_recorded():
     ("operation", "target", "pieces"),
     [
         # The elements of an sp block lie as: ss, 3 of sp; and then three times ps, 3 of pp.
-        (blocks.blocks, Target(stores=Pieces.PAIRS), [[0], [1, 2, 3, 4, 8, 12], [5, 6, 7, 9, 10, 11, 13, 14, 15]]),
+        (blocks.blocks, Target(stores=Pieces.PAIRS), [[0], [1, 2, 3], [4, 8, 12], [5, 6, 7, 9, 10, 11, 13, 14, 15]]),
         (blocks.blocks, Target(stores=Pieces.STRETCHES), [[0], [1, 2, 3, 4], list(range(5, 16))]),
         (blocks.gradient, Target(stores=Pieces.STRETCHES), [[0], [1, 2, 3, 4], list(range(5, 16))]),
         (blocks.contract, Target(loads=Pieces.PAIRS), [[0], [1, 2, 3], [4, 8, 12], [5, 6, 7, 9, 10, 11, 13, 14, 15]]),

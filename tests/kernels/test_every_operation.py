@@ -37,7 +37,9 @@ CASES = [
 ]
 
 
-def run(operation, kernel, arrays, **options):
+def run(operation, kernel, arrays, path=None, **options):
+    if path == "cuda":  # where that fixture diverts the calls
+        return [kernel.run(operation.name, tuple(arrays), (), None, 1)]
     return batch.run_carefully(kernel.bind(operation.name, len(arrays)), arrays, ffi.NULL, options.get("out"), 1)
 
 
@@ -49,14 +51,15 @@ def inputs_of(operation, kernel, n, rng):
 @pytest.mark.parametrize(("operation", "kernel"), CASES)
 def test_a_bond_gets_the_same_bits_in_a_batch_of_any_length(path, rng, operation, kernel):
     arrays = inputs_of(operation, kernel, 19, rng)
-    whole = run(operation, kernel, arrays)
+    whole = run(operation, kernel, arrays, path)
     for n in (1, 2, 3, 5, 7, 9):
-        for part, expected in zip(run(operation, kernel, [each[-n:].copy() for each in arrays]), whole, strict=True):
+        parts = run(operation, kernel, [each[-n:].copy() for each in arrays], path)
+        for part, expected in zip(parts, whole, strict=True):
             assert_array_equal(part, expected[-n:])
 
 
 @pytest.mark.parametrize(("operation", "kernel"), CASES)
-def test_steps_and_streaming_change_no_bit(path, rng, monkeypatch, operation, kernel):
+def test_steps_and_streaming_change_no_bit(cpu_path, rng, monkeypatch, operation, kernel):
     arrays = inputs_of(operation, kernel, 300, rng)
     expected = run(operation, kernel, arrays)
     monkeypatch.setattr(batch, "_ALONE", 1)
@@ -73,7 +76,7 @@ def test_a_nan_in_any_input_is_named(path, rng, operation, kernel):
             row = arrays[place].reshape(n, -1)[n - 2]
             row[rng.integers(len(row))] = np.nan
             with pytest.raises(ValueError, match=f"at index {n - 2} "):
-                run(operation, kernel, arrays)
+                run(operation, kernel, arrays, path)
 
 
 @pytest.mark.parametrize(("operation", "kernel"), CASES)

@@ -3,6 +3,8 @@
 It has three printers of drivers: bulk.py for many bonds, one_bond.py for one, and sets.py for several sets at one bond.
 """
 
+from typing import Any
+
 from ...ir import nodes
 from ...ir.analysis import scratch_size
 from ...ir.drivers import Driver, PlanView
@@ -15,6 +17,15 @@ from .bulk import BulkPrinter, workspace_of
 from .expressions import size
 from .paths import PATHS, Shuffles
 from .printer import print_kernels
+
+# The inputs of the templates that declare the IR's records.
+RECORD_TYPES: dict[str, Any] = {
+    "families": FAMILIES,
+    "numbers": NUMBERS,
+    "part_kinds": PART_KINDS,
+    "most_powers": MOST_POWERS,
+    "segment_fields": SEGMENT_FIELDS,
+}
 
 _ANY_PLAN = PlanView("", "", {})
 
@@ -32,7 +43,7 @@ def sources(library: Library, allocates: bool = False) -> dict[str, str]:
     drivers = [BulkPrinter(driver, precision).text() for driver in library.drivers]
     return files | {
         "plan.h": _plan_header(library),
-        "job.h": render("c/job.h", most_powers=MOST_POWERS, segment_fields=SEGMENT_FIELDS),
+        "job.h": render("c/job.h", **RECORD_TYPES),
         "shuffles.h": render("c/shuffles.h", shuffles=[Shuffles.of(path, precision) for path in PATHS[1:]]),
         "kernels.h": print_kernels(library.kernels, precision),
         "drivers.h": render("c/drivers.h", drivers=drivers, choices=_choices(library)),
@@ -65,9 +76,7 @@ def _plan_header(library: Library) -> str:
         operations=library.signatures,
         most_inputs=most_inputs,
         most_outputs=most_outputs,
-        families=FAMILIES,
-        numbers=NUMBERS,
-        part_kinds=PART_KINDS,
+        **RECORD_TYPES,
     )
 
 

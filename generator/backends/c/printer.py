@@ -15,7 +15,7 @@ from . import expressions
 from .expressions import pointer, size
 from .text import Lines, braced, branch, definition, indented
 
-_TYPES = {
+TYPES = {
     "value": "vec ",
     "flag": "mask ",
     "index": "int ",
@@ -41,7 +41,7 @@ class Printer:
         """The whole function."""
         function = self.function
         parameters = {record: f"const twoc_{record} *" for record in records_of(function)}
-        parameters |= {each.name: _TYPES[each.kind] for each in function.parameters}
+        parameters |= {each.name: TYPES[each.kind] for each in function.parameters}
         start = f"{'INLINED' if function.inlined else 'CALLED'} void {function.name}"
         return definition(function.summary, start, parameters, self.lines(function.body))
 
@@ -67,15 +67,14 @@ class Printer:
             case nodes.When(condition, body, otherwise):
                 test = self.is_given(condition) if isinstance(condition, Port) else size(condition)
                 return branch(test, self.lines(body), self.lines(otherwise))
-            case nodes.WhenAny(condition, body, otherwise, is_rare):
-                test = f"any({self.condition(condition)})"
-                return branch(f"TWOC_RARELY({test})" if is_rare else test, self.lines(body), self.lines(otherwise))
+            case nodes.WhenAny():
+                return branch(self.for_any_bond(statement), self.lines(statement.body), self.lines(statement.otherwise))
             case nodes.WhenPlaced():
                 return self.when_placed(statement)
             case nodes.Choose():
                 return self._choose(statement)
             case nodes.Gather() | nodes.Scatter() | nodes.SharedGather():
-                return ["{", *indented(self._table_rows(statement)), "}"]
+                return ["{", *indented(self.table_rows(statement)), "}"]
             case nodes.Load():
                 return self.load(statement)
             case nodes.Store():
@@ -87,6 +86,17 @@ class Printer:
     def refusal(self, what: str) -> ValueError:
         """The error for something that this printer cannot print right."""
         return ValueError(f"in {self.function.name}, {type(self).__name__} cannot print {what}")
+
+    # ---- What another language of the C family overrides, as it does `table_rows` ----
+
+    def for_any_bond(self, statement: nodes.WhenAny) -> str:
+        """The test of a branch that only saves work."""
+        test = f"any({self.condition(statement.condition)})"
+        return f"TWOC_RARELY({test})" if statement.is_rare else test
+
+    def unrolling(self, loop: nodes.Loop) -> str:
+        """What stands before a loop's `for`."""
+        return f"TWOC_UNROLL({loop.unroll}) " if loop.unroll else ""
 
     # ---- What a printer of drivers overrides ----
 
@@ -163,8 +173,8 @@ class Printer:
         return parameter.name if isinstance(argument, list) else pointer(argument)
 
     def _loop(self, loop: nodes.Loop) -> Lines:
-        i, hint = loop.index, f"TWOC_UNROLL({loop.unroll}) " if loop.unroll else ""
-        start = f"{hint}for (int {i} = {size(loop.start)}; {i} < {size(loop.stop)}; {i}++)"
+        i = loop.index
+        start = f"{self.unrolling(loop)}for (int {i} = {size(loop.start)}; {i} < {size(loop.stop)}; {i}++)"
         yield from braced(start, self.lines(loop.body))
 
     def _each_item(self, loop: nodes.EachItem) -> list[str]:
@@ -183,7 +193,7 @@ class Printer:
                 yield from indented(braced(f"case {number}:", [*lines, "break;"]))
         yield "}"
 
-    def _table_rows(self, rows: nodes.Gather | nodes.Scatter | nodes.SharedGather) -> Lines:
+    def table_rows(self, rows: nodes.Gather | nodes.Scatter | nodes.SharedGather) -> Lines:
         """A call of templates/c/gather.h or scatter.h."""
         if len(rows.sums) > _MOST_SUMS:
             raise self.refusal(f"more than {_MOST_SUMS} sums of the table's rows at once")

@@ -52,7 +52,7 @@ def _split_transfer(block: Block, transfer: Load | Store, pieces: Pieces, usual:
     here = next(place for place, statement in enumerate(block) if statement is transfer)
     there = _first_reader(block, here) if isinstance(transfer, Load) else here - 1
     call = block[there] if 0 <= there < len(block) else None
-    if not isinstance(call, Call) or not (steps := _steps(call, transfer)):
+    if not isinstance(call, Call) or not (steps := _steps(call, transfer, pieces)):
         return block
 
     interleaved = list(_interleaved(steps, replace(transfer, placement=placement), placement, pieces))
@@ -74,7 +74,7 @@ def _first_reader(block: Block, load: int) -> int:
     return len(block)
 
 
-def _steps(outer: Call, transfer: Load | Store) -> list[_Step]:
+def _steps(outer: Call, transfer: Load | Store, pieces: Pieces) -> list[_Step]:
     """The calls that a call consists of, in the order in which to make them; or none if it cannot be taken apart."""
     calls = _inner_calls(outer)
     touched = [_slots_touched(call, transfer.array) for call in calls]
@@ -82,7 +82,8 @@ def _steps(outer: Call, transfer: Load | Store) -> list[_Step]:
     if len(steps) < len(calls) or not any(step.slots for step in steps):
         return []
     is_disjoint = sum(len(step.slots) for step in steps) == len(set().union(*(step.slots for step in steps)))
-    if isinstance(transfer, Store) and is_disjoint and _arrays_written(outer) == {transfer.array.name}:
+    may_reorder = isinstance(transfer, Store) and is_disjoint and _arrays_written(outer) == {transfer.array.name}
+    if may_reorder and pieces is Pieces.STRETCHES:
         return _grouped_by_kernel(steps)
     return steps
 

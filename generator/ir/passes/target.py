@@ -17,7 +17,7 @@ class Pieces(Enum):
 
     WHOLE = "all at once"
     PAIRS = "the elements of each pair of shells, beside that pair's kernel"
-    STRETCHES = "likewise, but each piece is the next stretch of the row, which suits vectors and coalesced access"
+    STRETCHES = "likewise, but each piece is the next stretch of the row, which suits vectors"
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A JAX primitive for the members of rules.py. On the CPU it calls the compiled kernels, which XLA's code cannot match.
+"""A JAX primitive for the members of rules.py. It calls the compiled kernels, which XLA's code cannot match.
 
 All its inputs have the same leading axes.
 """
@@ -14,8 +14,9 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from ..kernels.gpu import driver
 from ..kernels.threads import default_threads
-from . import compiled
+from . import compiled, jax_gpu
 from .kernels import array_code
 from .rules import VECTORS, WEIGHTS, Arrays, Member, Rules, Shape
 
@@ -26,8 +27,12 @@ _PRIMITIVE.multiple_results = True
 
 
 def is_usable() -> bool:
-    """Whether JAX's only device is one CPU. With more, XLA must see the arithmetic to shard it and to fuse it."""
-    return _HAS_CALLBACK and jax.default_backend() == "cpu" and jax.device_count() == 1
+    """Whether JAX's devices are GPUs that run the kernels, or one CPU. With more CPUs, XLA shards the arithmetic."""
+    if not _HAS_CALLBACK:
+        return False
+    if jax.default_backend() in ("gpu", driver.platform.kind):
+        return not driver.is_switched_off() and jax_gpu.callback_works(driver.platform)
+    return jax.default_backend() == "cpu" and jax.device_count() == 1
 
 
 def blocks(key: str, vectors: jax.Array, integrals: jax.Array) -> Any:
@@ -94,11 +99,25 @@ def _fill_buffers(key: str, member: Member, _context: Any, outputs: Arrays, *inp
             buffer[...] = values
 
 
-def _lower_for_cpu(context: Any, *inputs: Any, **parameters: Any) -> Any:
-    """The primitive's code for the CPU."""
+def _lower(platform: str, context: Any, *inputs: Any, key: str, member: Member) -> Any:
+    """The primitive's code for a platform that has kernels."""
+    module, vectors = context.module_context, context.avals_in[VECTORS]
+    route: Callable[..., Arrays] | None
     # What is exported must not call back into this process. A callback cannot take an empty buffer.
-    needs_arrays = context.module_context.lowering_parameters.for_export or not context.avals_in[VECTORS].size
-    return mlir.lower_fun(_by_arrays if needs_arrays else _by_kernels)(context, *inputs, **parameters)
+    if module.lowering_parameters.for_export or not vectors.size or _is_partitioned(module.axis_context):
+        route = None
+    elif platform == driver.platform.kind:
+        route = jax_gpu.route_for(key, member, vectors.dtype)
+    else:
+        route = partial(_by_kernels, key=key, member=member)
+    return mlir.lower_fun(route or partial(_by_arrays, key=key, member=member))(context, *inputs)
+
+
+def _is_partitioned(axes: Any) -> bool:
+    """Whether XLA will shard this code, for which it must see the arithmetic. Under `shard_map` it need not."""
+    if hasattr(axes, "manual_axes"):
+        return any(size > 1 and name not in axes.manual_axes for name, size in axes.mesh.shape.items())
+    return bool(getattr(axes, "num_devices", 1) > 1)
 
 
 def _output_types(vectors: Any, *_: Any, key: str, member: Member) -> Arrays:
@@ -159,4 +178,5 @@ ad.primitive_jvps[_PRIMITIVE] = _jvp
 ad.primitive_transposes[_PRIMITIVE] = _transpose
 batching.primitive_batchers[_PRIMITIVE] = _batch
 mlir.register_lowering(_PRIMITIVE, mlir.lower_fun(_by_arrays))
-mlir.register_lowering(_PRIMITIVE, _lower_for_cpu, platform="cpu")
+for _platform in ("cpu", "cuda"):
+    mlir.register_lowering(_PRIMITIVE, partial(_lower, _platform), platform=_platform)

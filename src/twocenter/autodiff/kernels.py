@@ -17,6 +17,8 @@ from ..templates.python.runtime import Bonds, Constant
 
 Kernel = SlaterKoster | Repulsion
 
+_LENIENT = " lenient"
+
 
 def check_kernel(kernel: object) -> None:
     """Refuses anything else that a user gives as `sk`."""
@@ -30,10 +32,20 @@ def key_of(kernel: Kernel) -> str:
     return rotator_of(kernel).key
 
 
+def lenient(key: str) -> str:
+    """The key of the same kernel, for calls in which a bad bond gives NaN. All their derivatives then get it too."""
+    return key + _LENIENT
+
+
+def is_lenient(key: str) -> bool:
+    """Whether a key is from `lenient`."""
+    return key.endswith(_LENIENT)
+
+
 @lru_cache(1024)
 def kernel_of(key: str) -> Kernel:
     """The kernel that has this key."""
-    arguments = literal_eval(key)
+    arguments = literal_eval(key.removesuffix(_LENIENT))
     return SlaterKoster(*arguments) if len(arguments) == 3 else Repulsion(*arguments)
 
 

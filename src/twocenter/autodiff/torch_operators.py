@@ -13,22 +13,24 @@ from torch.autograd import forward_ad
 
 from .. import torch_hooks
 from ..templates.python.runtime import library_of
+from .kernels import is_lenient, kernel_of
 from .rules import INTEGRALS, OPERATIONS, Arrays, Member, Rules
-from .torch_routes import BLOCKS, as_returned, by_arrays, by_kernels, check_blocks
+from .torch_routes import BLOCKS, UNCHECKED_BLOCKS, as_returned, by_arrays, by_kernels, check_blocks, has_cuda_kernel
 
-COMPILED_DEVICES = {"cpu", "meta"}  # on all others, the array code takes the operators' place
+COMPILED_DEVICES = {"cpu", "meta"}  # a GPU may have kernels too; on all others the array code serves
 
 # Saved programs hold these names.
-_NAMES = OPERATIONS | {BLOCKS: "blocks", Member(False, 0): "blocks_unchecked"}
+_NAMES = OPERATIONS | {BLOCKS: "blocks", UNCHECKED_BLOCKS: "blocks_unchecked"}
 _LIBRARY = torch.library.Library("twocenter", "DEF")
 _OPERATORS: dict[Member, Callable[..., Any]] = {}
 
 
 def blocks(key: str, vectors: torch.Tensor, integrals: torch.Tensor) -> Any:
     """The blocks for vectors (..., 3) and integrals (..., nint), which have one type and one device."""
-    if torch.compiler.is_compiling():
-        return torch.ops.twocenter.blocks.default(key, vectors, integrals)
-    return _call(BLOCKS, key, vectors, integrals)
+    if not torch.compiler.is_compiling():
+        return _call(UNCHECKED_BLOCKS if is_lenient(key) else BLOCKS, key, vectors, integrals)
+    operator = torch.ops.twocenter.blocks_unchecked if is_lenient(key) else torch.ops.twocenter.blocks
+    return operator.default(key, vectors, integrals)
 
 
 def _call(member: Member, key: str, *inputs: torch.Tensor) -> Any:
@@ -128,11 +130,26 @@ def _mapped_axis_first(member: Member, key: str, axes: Arrays, inputs: Arrays) -
     return aligned
 
 
-def _routed(on_cpu: Callable[..., Any], member: Member, key: str, *inputs: torch.Tensor) -> Any:
-    """The outputs of `on_cpu`, or those of the array code on a device that has no compiled kernels."""
-    route = on_cpu if inputs[0].device.type in COMPILED_DEVICES else _by_arrays_with_check
+def _routed(with_kernels: Callable[..., Any], member: Member, key: str, *given: torch.Tensor) -> Any:
+    """The outputs of `with_kernels`, or those of the array code on a device that has no compiled kernels."""
     # A graph that was traced without autocast may be run with it.
-    return route(member, key, *map(library_of(inputs[0]).widened, inputs))
+    inputs = list(map(library_of(given[0]).widened, given))
+    if inputs[0].device.type in COMPILED_DEVICES:
+        return with_kernels(member, key, *inputs)
+    if not has_cuda_kernel(member, key, inputs[0]):
+        return _by_arrays_with_check(member, key, *inputs)
+    if not member.is_checked:
+        return with_kernels(member, key, *inputs)
+    blocks = with_kernels(UNCHECKED_BLOCKS, key, *inputs)
+    # A kernel fills a bad bond's whole block with NaN, so one element tells. The array code may not.
+    first_elements = (..., *(0 for _ in kernel_of(key).shape))
+    _check(key, inputs, blocks if torch_hooks.may_be_functionalized() else blocks.detach()[first_elements])
+    return blocks
+
+
+def _check(key: str, inputs: Arrays, blocks: torch.Tensor) -> None:
+    """Raises for a bad bond. The check is an operator with no result, so that a compiled graph drops its wait."""
+    torch.ops.twocenter.check.default(key, *(each.detach() for each in (*inputs, blocks)))
 
 
 def _under_transforms(member: Member, key: str, *inputs: torch.Tensor) -> Any:
@@ -142,10 +159,10 @@ def _under_transforms(member: Member, key: str, *inputs: torch.Tensor) -> Any:
 
 
 def _by_arrays_with_check(member: Member, key: str, *inputs: torch.Tensor) -> Any:
-    """The array code's outputs. The check is an operator with no result, so that a compiled graph drops its wait."""
+    """The array code's outputs, which are checked if the member is."""
     outputs = by_arrays(member, key, *inputs)
     if member.is_checked:
-        torch.ops.twocenter.check.default(key, *(each.detach() for each in (*inputs, outputs)))
+        _check(key, inputs, outputs)
     return outputs
 
 

@@ -1,4 +1,4 @@
-"""Write the kernels as C99, with a Fortran module, a CMake project and a self-test; or as Python on arrays.
+"""Write the kernels as C99, with a Fortran module, a CMake project and a self-test; or as CUDA; or as Python.
 
 The C needs only libm. `derivatives` and `tables` add to `blocks`, `repulsion` and `fock`; `gaunt` includes phiphip.
 Only files that an export wrote, and that nobody has edited, are overwritten.
@@ -8,6 +8,7 @@ examples:
   twocenter export kernels --shells sp,sp --kernels repulsion tables --convention pyscf --prefix eri
   twocenter export kernels --shells sp,sp --kernels fock --kind aabb --convention 'p=px,py,pz'
   twocenter export kernels --shells spd,spd --language python
+  twocenter export kernels --shells spd --language cuda
 """
 
 import argparse
@@ -26,23 +27,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--kind", nargs="+", action="extend", help="of repulsion integrals (default: all four)")
     parser.add_argument("--convention", default="standard", help="the orbitals: a name, or 'p=px,py,pz;...'")
-    parser.add_argument("--language", choices=["c", "python"], default="c", help="python is for NumPy, torch and JAX")
+    parser.add_argument(
+        "--language", choices=["c", "cuda", "python"], default="c", help="python is for NumPy, torch and JAX"
+    )
     parser.add_argument("--precision", choices=["double", "float"], default="double")
-    parser.add_argument("--prefix", default="twoc", help="of every symbol (default: twoc)")
+    parser.add_argument("--prefix", help="of every symbol (default: twoc, or twoc_cuda for CUDA)")
     parser.add_argument("--force", action="store_true", help="also overwrite files that no export wrote")
 
 
 def run(arguments: argparse.Namespace) -> None:
     from ..formats.export_directory import check_directory, with_notice, write_directory
-    from ..generator.products.export import FILES, export_sources
-    from ..generator.products.export_options import Options
+    from ..generator.products import export, export_cuda
+    from ..generator.products.export_options import CUDA_PREFIX, DEFAULT_PREFIX, Options
 
+    usual_prefix = CUDA_PREFIX if arguments.language == "cuda" else DEFAULT_PREFIX
     options = Options.parse(
         arguments.shells or ["spd,spd"],
         arguments.kernels or (["blocks"] if arguments.language == "python" else ["blocks", "derivatives", "tables"]),
         arguments.convention,
         arguments.precision,
-        arguments.prefix,
+        usual_prefix if arguments.prefix is None else arguments.prefix,
         arguments.language,
         arguments.kind or (),
     )
@@ -53,7 +57,9 @@ def run(arguments: argparse.Namespace) -> None:
         write_directory(arguments.directory, with_notice(python_sources(options), options.notice), [], arguments.force)
         print(f"Wrote {arguments.directory / FILE}.")
         return
-    check_directory(arguments.directory, FILES, arguments.force)
-    files = with_notice(export_sources(options), options.notice)
-    write_directory(arguments.directory, files, [name for name in FILES if name not in files], arguments.force)
+    is_cuda = options.language == "cuda"
+    check_directory(arguments.directory, export_cuda.FILES if is_cuda else export.FILES, arguments.force)
+    files = with_notice((export_cuda.cuda_sources if is_cuda else export.export_sources)(options), options.notice)
+    obsolete = sorted({*export.FILES, *export_cuda.FILES} - files.keys())
+    write_directory(arguments.directory, files, obsolete, arguments.force)
     print(f"Wrote {len(files)} files to {arguments.directory}. Start with its README.md.")

@@ -4,6 +4,7 @@ What is suspect in a file or a set is reported as a warning.
 
 examples:
   twocenter info
+  twocenter info --gpu
   twocenter info mio-1-1
   twocenter info mio-1-1/C-H.skf --plot C-H.png
   twocenter info silicon
@@ -27,16 +28,25 @@ _MAX_DESCRIBED = 3  # elements
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("path", metavar="PATH", nargs="?", help="a file, a folder, or the name of a built-in model")
     parser.add_argument("--plot", metavar="FILE", help="plot the integrals of an .skf file or set: .png, .svg or .pdf")
+    parser.add_argument(
+        "--gpu", action="store_true", help="name each GPU, and check the CUDA kernels against the CPU's"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         output.check_plot(arguments.plot)
+    if arguments.gpu and arguments.path is not None:
+        raise ValueError("--gpu describes this machine; leave out the path")
     if arguments.path is None:
         from ..kernels.native import describe
 
         _refuse_plot(arguments.plot)
         print("\n".join(describe()))
+        if arguments.gpu:
+            from .gpu_info import check_gpus
+
+            check_gpus()
         return
 
     path, (source, element, choice) = Path(arguments.path), split_source(arguments.path)

@@ -1,6 +1,7 @@
 """`FockBuilder`: checks a molecule and its densities, and explains a pair that fails."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
 from math import dist
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..generator.layouts.conventions import ConventionLike, parse_convention
 from ..generator.layouts.shells import Shells, parse_shells
-from ..kernels.arrays import Array, broadcast_inputs, check_out, finite_array, finite_number
+from ..kernels.arrays import Array, check_out, finite_array, finite_number, leading_axes, real_array
+from ..kernels.gpu.arrays import has_gpu_array
 from ..kernels.molecule import Molecule, PairError, Pairings
 from ..kernels.table import RadialTable
 from ..kernels.threads import count_threads
@@ -25,6 +27,7 @@ class FockBuilder(Pickled):
 
     `shells` gives each species its basis, and `tables` the integrals of each (species, species, kind). A table also
     serves the two species in the other order, where "aaab" and "abbb" change places.
+    If some arrays of a call are CuPy's or CUDA tensors of torch, so is its result.
     """
 
     def __init__(
@@ -104,31 +107,49 @@ class FockBuilder(Pickled):
         atoms, size = len(molecule.species), molecule.size
         factors = finite_number(coulomb, "coulomb"), finite_number(exchange, "exchange")
         is_wanted = _wanted(rows, atoms)
-        given: dict[str, tuple[object, tuple[int, ...]]] = {
-            "positions": (finite_array(positions, "positions"), (atoms, 3))
-        }
-        given |= {name: (density, (size, size)) for name, density in densities.items()}
+        given = {"positions": positions, **densities}
+        cores = {"positions": (atoms, 3)} | dict.fromkeys(densities, (size, size))
         meanings = dict.fromkeys(densities, f": the {atoms} atoms have {size} orbitals")
-        arrays, lead = broadcast_inputs(given, meanings | {"positions": ": one row for each of the species"})
-        shape = lead + ((size, size) if len(densities) == 1 else (atoms, 3))
-        if out is None:
-            out = np.empty(shape)
-        else:
-            check_out(out, shape, arrays)
+        meanings["positions"] = ": one row for each of the species"
+        core = (size, size) if len(densities) == 1 else (atoms, 3)
+        on_cpu = partial(self._sum_one, molecule, factors, symmetric, is_wanted, threads)
+        if has_gpu_array(given.values(), out):
+            from .on_gpu import Request, sum_on_gpu
 
+            request = Request(molecule, cores, meanings, core, factors, symmetric, is_wanted)
+            return sum_on_gpu(request, given, out, on_cpu)
+
+        arrays = {"positions": finite_array(positions, "positions")}
+        arrays |= {name: real_array(density, name) for name, density in densities.items()}
+        lead = leading_axes(arrays, cores, meanings)
+        if out is None:
+            out = np.empty(lead + core)
+        else:
+            check_out(out, lead + core, arrays)
         for index in np.ndindex(lead):
-            places, *matrices = (
-                np.require(np.broadcast_to(array, lead + array.shape[-2:])[index], np.float64, ["C", "A"])
-                for array in arrays.values()
-            )
-            try:
-                molecule.run(places, matrices, factors, symmetric, is_wanted, out[index], threads)
-            except PairError as error:
-                read = {
-                    name: np.tril(each) if symmetric else each for name, each in zip(densities, matrices, strict=True)
-                }
-                raise self._explained(molecule, places, read, index, *error.args) from None
+            own = {name: np.broadcast_to(array, lead + cores[name])[index] for name, array in arrays.items()}
+            on_cpu(own, index, out[index])
         return out
+
+    def _sum_one(
+        self,
+        molecule: Molecule,
+        factors: tuple[float, float],
+        symmetric: bool,
+        is_wanted: NDArray[np.bool_],
+        threads: int,
+        arrays: dict[str, NDArray[Any]],
+        index: tuple[int, ...],
+        out: Array,
+    ) -> None:
+        """Fills `out` for the positions and the densities at one index of the leading axes."""
+        densities = {name: np.require(array, np.float64, ["C", "A"]) for name, array in arrays.items()}
+        positions = densities.pop("positions")
+        try:
+            molecule.run(positions, list(densities.values()), factors, symmetric, is_wanted, out, threads)
+        except PairError as error:
+            read = {name: np.tril(each) if symmetric else each for name, each in densities.items()}
+            raise self._explained(molecule, positions, read, index, *error.args) from None
 
     def _molecule(self, species: Iterable[Hashable]) -> Molecule:
         if isinstance(species, str | set | Mapping) or not isinstance(species, Iterable):

@@ -56,20 +56,31 @@ def broadcast_inputs(
 ) -> tuple[dict[str, NDArray[Any]], Shape]:
     """The inputs as arrays, and the leading axes that they broadcast to. Each comes with its shape for one bond."""
     arrays = {name: real_array(value, name) for name, (value, _) in given.items()}
+    return arrays, leading_axes(arrays, {name: core for name, (_, core) in given.items()}, meanings)
+
+
+def leading_axes(arrays: Mapping[str, Any], cores: Mapping[str, Shape], meanings: Mapping[str, str] | None) -> Shape:
+    """The leading axes that the arrays of any library broadcast to. `cores` are their shapes for one bond."""
     lead: Shape = ()
     for name, array in arrays.items():
-        core = given[name][1]
-        cut = array.ndim - len(core)
-        if array.shape[cut:] != core:
+        shape, core = tuple(array.shape), cores[name]
+        cut = len(shape) - len(core)
+        if shape[cut:] != core:
             meaning = meanings[name] if meanings else ""
-            raise ValueError(f"got {name} of shape {array.shape}; expected (..., {', '.join(map(str, core))}){meaning}")
+            raise ValueError(f"got {name} of shape {shape}; expected (..., {', '.join(map(str, core))}){meaning}")
         try:
-            lead = np.broadcast_shapes(lead, array.shape[:cut])
+            lead = np.broadcast_shapes(lead, shape[:cut])
         except ValueError:
             raise ValueError(
-                f"the leading axes of {name}, {array.shape[:cut]}, do not broadcast with those before them, {lead}"
+                f"the leading axes of {name}, {shape[:cut]}, do not broadcast with those before them, {lead}"
             ) from None
-    return arrays, lead
+    return lead
+
+
+def row_at(array: Any, axes: int, index: Shape) -> Any:
+    """The last few axes of an array of any library, at an index of the leading axes that it broadcasts to."""
+    own = array.shape[: array.ndim - axes]
+    return array[(*(int(at) % size for at, size in zip(index[len(index) - len(own) :], own, strict=True)), ...)]
 
 
 def rows_of(

@@ -107,7 +107,9 @@ def run_carefully(
     results = [np.empty(lead + shape, dtype) if k or out is None else out for k, shape in enumerate(call.shapes)]
     head = (native.path, call.code, call.plan, curves, traffic)
     if failure := _run_in_chunks(call, head, arrays, lead, results, threads):
-        _explain(failure, call.inputs, arrays, lead)
+        both = zip(call.inputs, arrays, strict=True)
+        rows = [rows_of(array, each.shape, lead, failure.bond, failure.bond + 1)[0] for each, array in both]
+        explain(failure, call.inputs, rows, lead)
     return results
 
 
@@ -177,15 +179,13 @@ def _chunk_edges(n: int, numbers: int, largest: int, threads: int) -> list[int]:
     return edges
 
 
-def _explain(failure: Failure, inputs: Sequence[Input], arrays: list[NDArray[Any]], lead: tuple[int, ...]) -> NoReturn:
-    """Raises the error that names a failure's cause and place."""
+def explain(failure: Failure, inputs: Sequence[Input], of_bond: Sequence[Array], lead: tuple[int, ...]) -> NoReturn:
+    """Raises the error that names a failure's cause and place. `of_bond` has the failed bond's row of each input."""
     status, bond = failure
     if status == lib.TWOC_NO_MEMORY:
         raise MemoryError("there is no memory for the kernels' workspace")
     index = tuple(map(int, np.unravel_index(bond, lead))) if len(lead) > 1 else bond
-    rows = {
-        each: rows_of(array, each.shape, lead, bond, bond + 1)[0] for each, array in zip(inputs, arrays, strict=True)
-    }
+    rows = dict(zip(inputs, of_bond, strict=True))
     vector = rows[inputs[0]]
     if status == lib.TWOC_BAD_BOND and not vector.ndim:
         raise ValueError(f"the distance at index {index} is {vector}; expected a finite number, 0 or more")
@@ -198,7 +198,7 @@ def _explain(failure: Failure, inputs: Sequence[Input], arrays: list[NDArray[Any
                 f"the {each.name} at index {index} hold {row[~np.isfinite(row)][0]}; expected finite numbers"
             )
     if status == lib.TWOC_BAD_FRAME:
-        frames = {each.name: row for each, row in rows.items() if each.name.startswith("axes")}
+        frames = {each.name: row for each, row in rows.items() if each.is_frame}
         excess, name = max((abs(axes.T @ axes - np.eye(3)).max(), name) for name, axes in frames.items())
         raise ValueError(
             f"the {name} at index {index} are not orthogonal: their products are off by {excess:.2g}; "

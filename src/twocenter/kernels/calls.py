@@ -16,6 +16,11 @@ class Input(NamedTuple):
     shape: Shape  # for one bond
     meaning: str  # of that shape, for errors
 
+    @property
+    def is_frame(self) -> bool:
+        """Whether it holds the axes of an atom."""
+        return self.name.startswith("axes")
+
 
 class BoundCall(NamedTuple):
     """An operation of the extension, for one plan."""

@@ -41,16 +41,16 @@ class Pairings:
     """The interactions of each two species, by the numbers of the earlier and the later atom's."""
 
     def __init__(self, species_count: int, interactions: Mapping[tuple[int, int], Sequence[Interaction]]) -> None:
-        self.species_count, self._interactions = species_count, interactions
+        self.species_count, self.interactions = species_count, interactions
         self._plans: dict[tuple[Repulsion, bool, bool], Any] = {}
         self._arrays: dict[bool, Any] = {}
 
     def to_c(self, symmetric: bool) -> Any:
         if symmetric not in self._arrays:
             pairings = ffi.new("twoc_pairing[]", self.species_count**2)
-            for (earlier, later), each in self._interactions.items():
+            for (earlier, later), each in self.interactions.items():
                 listed = [self._interaction(interaction, symmetric) for interaction in each]
-                longest = min(interaction.longest for interaction in each)
+                longest = min((interaction.longest for interaction in each), default=inf)
                 pairings[later * self.species_count + earlier] = (len(listed), listed, longest)
             self._arrays.setdefault(symmetric, pairings)
         return self._arrays[symmetric]
@@ -75,21 +75,22 @@ class Molecule:
     """Where the atoms of given species lie in a matrix, and their groups."""
 
     def __init__(self, pairings: Pairings, species: Indices, sizes: Indices) -> None:
-        """`sizes` counts each atom's orbitals."""
-        self._pairings, self.species, self._sizes = pairings, species, sizes
-        self._orbitals = np.concatenate([[0], np.cumsum(sizes)])
-        self.size = int(self._orbitals[-1])
+        """`sizes` counts each atom's orbitals. `orbitals`, (atoms + 1,), has where they start."""
+        self.pairings, self.species, self._sizes = pairings, species, sizes
+        self.orbitals = np.concatenate([[0], np.cumsum(sizes)])
+        self.size = int(self.orbitals[-1])
         shares = np.maximum(sizes / _GROUP_ORBITALS, 1 / (lib.TWOC_MOST_IN_GROUP - 1))
         group_of = (np.cumsum(shares) - shares).astype(np.intp)
         self._groups = np.append(np.unique(group_of, return_index=True)[1], len(species))
         self._sorted = np.lexsort((species, group_of))
+        self.on_gpu: dict[object, Any] = {}  # its lists of atoms there
 
     @cached_property
     def _own_blocks(self) -> dict[bool, _OwnBlocks]:
         """For densities that are symmetric, and for others."""
         sizes, starts = self._sizes, np.concatenate([[0], np.cumsum(self._sizes**2)])
         atoms = np.repeat(np.arange(len(sizes)), sizes**2)
-        rows, columns = self._orbitals[atoms] + np.divmod(np.arange(len(atoms)) - starts[atoms], sizes[atoms])
+        rows, columns = self.orbitals[atoms] + np.divmod(np.arange(len(atoms)) - starts[atoms], sizes[atoms])
         lower, lower_starts = rows >= columns, np.concatenate([[0], np.cumsum(sizes * (sizes + 1) // 2)])
         return {False: _OwnBlocks(starts, rows, columns), True: _OwnBlocks(lower_starts, rows[lower], columns[lower])}
 
@@ -105,7 +106,7 @@ class Molecule:
     ) -> None:
         """Fills `out` with the matrix of one density, or with the gradient for two. All arrays are contiguous."""
         own, is_matrix = self._own_blocks[symmetric], len(densities) == 1
-        integers = {"species": self.species, "orbitals": self._orbitals, "own_starts": own.starts}
+        integers = {"species": self.species, "orbitals": self.orbitals, "own_starts": own.starts}
         integers |= {"groups": self._groups, "sorted": self._sorted}
         arrays: dict[str, tuple[str, NDArray[Any]]] = {"is_wanted": ("uint8_t", is_wanted)}
         arrays |= {name: ("int64_t", np.asarray(array, np.int64)) for name, array in integers.items()}
@@ -113,8 +114,8 @@ class Molecule:
         numbers = {
             "path": native.path,
             "symmetric": symmetric,
-            "species_count": self._pairings.species_count,
-            "pairings": self._pairings.to_c(symmetric),
+            "species_count": self.pairings.species_count,
+            "pairings": self.pairings.to_c(symmetric),
             "atoms": len(positions),
             "coulomb": factors[0],
             "exchange": factors[1],

@@ -23,7 +23,7 @@ from .rotator import Integrals, Rotating, Rotator
 
 
 class TensorRotator(Rotator):
-    """The operations on the whole tensors of one kind, with those of its other two plans beside them."""
+    """The operations on the whole tensors of one kind, with those of its other plans beside them."""
 
     def __init__(self, frame: RepulsionFrame, convention: Convention, key: str) -> None:
         super().__init__(partial(tensor_plan, frame, convention), frame.count, key=key)
@@ -40,6 +40,11 @@ class TensorRotator(Rotator):
         a, b = map(orbital_count, self.frame.bases)
         meaning = f": the {a} orbitals of A and then the {b} of B"
         return Rotator(partial(fock_plan, self.frame, self.convention), self.frame.count, meaning)
+
+    @cached_property
+    def symmetric_fock(self) -> Rotator:
+        """The same on their lower triangles."""
+        return Rotator(partial(fock_plan, self.frame, self.convention, symmetric=True), self.frame.count)
 
 
 class Repulsion(Rotating[TensorRotator]):

@@ -6,12 +6,14 @@ from typing import Any, Generic, TypeVar
 
 from numpy.typing import ArrayLike, DTypeLike
 
+from ..generator.layouts.cuda_kernels import fingerprint
 from ..generator.layouts.plan import BLOCKS, Plan
 from ..pickling import Pickled
 from .arrays import Array, Shape
 from .batch import run, run_carefully
 from .calls import BoundCall, bind
 from .curves import Curves, Tabulated, curves_of
+from .gpu.arrays import has_gpu_array
 from .native import ffi
 from .plans import to_c
 from .precision import DOUBLE, SINGLE, parse_dtype
@@ -42,6 +44,11 @@ class Rotator:
         return self._make_plan()
 
     @cached_property
+    def fingerprint(self) -> str:
+        """What tells its plan from others in the cache of CUDA kernels."""
+        return fingerprint(self.plan)
+
+    @cached_property
     def _double_plan(self) -> Any:
         return to_c(self.plan)
 
@@ -62,15 +69,21 @@ class Rotator:
         dtype: DTypeLike | None = None,
     ) -> Array:
         """An operation's result. `leading` are its inputs before the integrals, and `radial` the rest."""
-        curves = _NO_TABLE
+        table = None
         if radial and isinstance(radial[0], Tabulated):
-            curves, radial = self._checked_curves(*radial).pointer, ()
+            table, radial = self._checked_curves(*radial), ()
         elif len(radial) > 1:
             for what, value in zip(_RADIAL, radial, strict=False):
                 if value is None:
                     raise TypeError(f"{what} are missing; pass zeros if there are none, or a RadialTable as integrals")
         values = leading + radial if frames is None else leading + radial + _both_frames(frames)
-        if dtype is not None and parse_dtype(dtype) is SINGLE:
+        is_single = dtype is not None and parse_dtype(dtype) is SINGLE
+        if has_gpu_array(values, out):
+            from .gpu import bonds
+
+            return bonds.run(self, name, values, table, out, is_single)
+        curves = _NO_TABLE if table is None else table.pointer
+        if is_single:
             return self._run_single(name, values, curves, out, threads, in_double=frames is not None)[0]
         key = (name, len(values), curves is not _NO_TABLE, False)
         return run(self._calls.get(key) or self.bind(*key), values, curves, out, threads)[0]

@@ -10,6 +10,7 @@ from ..generator.layouts.conventions import ConventionLike, parse_convention
 from ..generator.layouts.shells import Shells, integral_labels, parse_shells
 from ..pickling import Record
 from .arrays import Array
+from .gpu.arrays import is_on_gpu
 from .native import check_limit
 from .packing import Named, pack_named
 from .rotator import Frames, Integrals, Rotating, Rotator
@@ -21,6 +22,7 @@ class SlaterKoster(Rotating[Rotator]):
     Shells are letters from "spdfghi" or a sequence of l, in any order and with repeats. A bond vector points from A to
     B. Leading axes of all arrays broadcast. `integrals` may be a `RadialTable`, which then supplies the slopes and
     curvatures too. `frames=(axes_a, axes_b)` gives each atom's local x, y and z as the columns of an orthogonal matrix.
+    If some arrays are CuPy's or CUDA tensors of torch, so is the result.
     """
 
     def __init__(self, shells_a: Shells, shells_b: Shells, convention: ConventionLike = "standard") -> None:
@@ -144,6 +146,10 @@ class SlaterKoster(Rotating[Rotator]):
         if not residual:
             return integrals
         fitted = self.blocks(vectors, integrals, frames, threads=threads)
+        if is_on_gpu(fitted):
+            from .gpu.bonds import difference
+
+            return integrals, difference(blocks, fitted)
         return integrals, np.subtract(blocks, fitted, out=fitted, casting="unsafe")
 
     def _to_record(self) -> Record:

@@ -1,7 +1,7 @@
 """Traced arrays, which `pack` must not turn into NumPy's.
 
-They are JAX's tracers, and torch's tensors that train, lie on another device, or are followed by a tracer. Neither
-library is imported here: a value can only be theirs if its user has done so.
+They are JAX's tracers, CuPy's arrays, and torch's tensors that train, lie on another device, or are followed by a
+tracer. No such library is imported here: a value can only be theirs if its user has done so.
 """
 
 import sys
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..templates.python.runtime import library_of
 from .arrays import finite_array
+from .gpu.arrays import is_cupys, is_tensor
 
 _UNTRACED = float, np.ndarray, np.generic
 
@@ -32,14 +33,14 @@ def traced_or_finite(value: Any, name: str) -> Any:
         return value
     if _holds_traced(value):
         raise TypeError(f"got a {type(value).__name__} of traced arrays as {name}; stack them into one array")
-    return finite_array(numbers(value) if _is_tensor(value) else value, name)
+    return finite_array(numbers(value) if is_tensor(value) else value, name)
 
 
 def numbers(value: Any) -> Any:
     """The value's numbers for NumPy, or None if reading them would disturb a tracer or wait for a device."""
     if isinstance(value, _UNTRACED):
         return value
-    if _is_tracer(value) or not _is_readable(value):
+    if not is_tensor(value) or not _is_readable(value):
         return None
     if value.dtype == sys.modules["torch"].bfloat16:  # which NumPy lacks
         value = value.float()
@@ -54,8 +55,12 @@ def stack(values: Sequence[Any]) -> Any:
     traced = [value for value in values if not isinstance(value, _UNTRACED)]
     if not traced:
         return np.stack(np.broadcast_arrays(*values), axis=-1)
-    if len(set(map(_is_tracer, traced))) > 1:
-        raise TypeError("got tensors of PyTorch beside arrays of JAX; expected those of one library")
+    if len(libraries := sorted(set(map(_library_name, traced)))) > 1:
+        raise TypeError(f"got the arrays of {' and '.join(libraries)}; expected those of one library")
+    if is_cupys(traced[0]):
+        cupy, dtype = sys.modules["cupy"], np.result_type(*(value.dtype for value in traced), np.float32)
+        with traced[0].device:
+            return cupy.stack(cupy.broadcast_arrays(*(cupy.asarray(value, dtype) for value in values)), axis=-1)
     if _is_tracer(traced[0]):
         jnp = sys.modules["jax"].numpy
         dtype = jnp.result_type(*traced, float)
@@ -64,7 +69,7 @@ def stack(values: Sequence[Any]) -> Any:
     dtype = reduce(torch.promote_types, [value.dtype for value in traced], torch.float32)
     device = traced[0].device
     tensors = [
-        value.to(device, dtype) if _is_tensor(value) else torch.tensor(value, dtype=dtype, device=device)
+        value.to(device, dtype) if is_tensor(value) else torch.tensor(value, dtype=dtype, device=device)
         for value in values
     ]
     return torch.stack(torch.broadcast_tensors(*tensors), dim=-1)
@@ -74,6 +79,10 @@ def first_of_four_times(tensor: Any, matrix: NDArray[np.float64]) -> Any:
     """The sums (..., j, k, l, m) over i of tensor (..., i, j, k, l) times matrix (i, m)."""
     if isinstance(tensor, np.ndarray):
         return np.tensordot(tensor, matrix, (-4, 0))
+    if is_cupys(tensor):
+        cupy = sys.modules["cupy"]
+        with tensor.device:
+            return cupy.tensordot(tensor, cupy.asarray(matrix), ([tensor.ndim - 4], [0]))
     library = library_of(tensor)
     if _is_tracer(tensor):
         factors = library.xp.asarray(matrix, library.xp.result_type(tensor, float))
@@ -88,8 +97,8 @@ def _is_tracer(value: object) -> bool:
     return "jax" in sys.modules and isinstance(value, sys.modules["jax"].core.Tracer)
 
 
-def _is_tensor(value: object) -> bool:
-    return "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor)
+def _library_name(value: object) -> str:
+    return "JAX" if _is_tracer(value) else "CuPy" if is_cupys(value) else "PyTorch"
 
 
 def _is_readable(tensor: Any) -> bool:
@@ -102,8 +111,8 @@ def _is_readable(tensor: Any) -> bool:
 
 
 def _is_traced(value: Any) -> bool:
-    if not _is_tensor(value):
-        return _is_tracer(value)
+    if not is_tensor(value):
+        return _is_tracer(value) or is_cupys(value)
     if value.requires_grad or not _is_readable(value):
         return True
     return sys.modules["torch"].autograd.forward_ad.unpack_dual(value).tangent is not None
