@@ -82,7 +82,7 @@ def test_the_kernels_with_the_oldest_dependencies(environment):
     # The reference needs SciPy 1.15's harmonics. The kernels use no SciPy.
     oldest = ["scipy==1.15.0" if each.startswith("scipy") else each.replace(">=", "==") for each in DEPENDENCIES]
     run = environment("python3.11", *oldest, *TESTING, "pyscf", "sisl")
-    run(*PYTEST, "tests/kernels", "tests/generator/test_ir.py")
+    run(*PYTEST, "tests/kernels", "tests/generator/test_passes.py")
 
 
 @pytest.mark.needs("$TWOCENTER_SLOW", "python3.15")

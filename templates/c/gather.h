@@ -20,7 +20,7 @@ INLINED void sum_columns(int sets, const stencil *s, const twoc_real *values, si
     TWOC_UNROLL(1) /* or GCC takes the weights from shuffles, and runs out of registers */
     for (int b = 0; b < TWOC_WIDTH; b++) {
         const twoc_real *row = values + (size_t)s->first_row[b] * stride + i;
-        vec sums[3][4];
+        vec sums[3][4] = {0}; /* or GCC warns that the first row might read them */
         TWOC_UNROLL(16)
         for (int j = 0; j < TWOC_STENCIL; j++) {
             if (j) row += stride;

@@ -49,7 +49,8 @@ static int add_interaction(batch *pairs, const twoc_interaction *interaction, li
 static int add_pairing(batch *pairs, like_atoms later, like_atoms earlier)
 {
     const twoc_molecule *m = pairs->molecule;
-    const twoc_pairing *pairing = m->pairings + m->species[*later.begin] * m->species_count + m->species[*earlier.begin];
+    const twoc_pairing *of_later = m->pairings + m->species[*later.begin] * m->species_count;
+    const twoc_pairing *pairing = of_later + m->species[*earlier.begin];
     const double longest = pairing->longest * pairing->longest;
     double nearest = INFINITY;
     squares measured;

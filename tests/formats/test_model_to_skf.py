@@ -53,7 +53,7 @@ def test_other_steps_get_one_too_before_anything_is_written(tmp_path, text, mess
 
 
 def test_a_step_in_the_repulsive_gets_one(tmp_path):
-    with pytest.warns(UserWarning, match="has a step"):
+    with pytest.warns(UserWarning, match="a step or a kink"):
         model = hydrogen(hopping={("H", "H"): None}, repulsive={("H", "H"): lambda r: 1.0 * (r < 2)})
     with pytest.warns(UserWarning, match=r"H-H .* repulsive has a step or a kink at 2\.00"):
         model.write_skf(tmp_path)

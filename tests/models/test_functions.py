@@ -177,7 +177,11 @@ ROUNDINGS = {
 
 @pytest.mark.parametrize("rounding", ROUNDINGS)
 def test_functions_in_float32_give_forces_as_good_as_themselves(rounding):
-    functions = {"hopping": lambda r: -9 * np.exp(-0.4 * r) * fade(r), "repulsive": lambda r: 60 / r**4 * fade(r)}
+    def repulsive(r):
+        # Not r**4: with AVX-512, the error of NumPy's float32 power is a smooth curve with a slope of its own.
+        return 60 / np.square(np.square(r)) * fade(r)
+
+    functions = {"hopping": lambda r: -9 * np.exp(-0.4 * r) * fade(r), "repulsive": repulsive}
 
     def energy(r):
         return 2 * functions["hopping"](r) + functions["repulsive"](r)

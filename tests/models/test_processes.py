@@ -38,7 +38,7 @@ def test_work_past_a_memory_cap_is_refused_before_it_starts():
     refused = [line.partition(" needs about")[0] for line in done.stdout.splitlines()]
     assert refused == [
         "a dense solve of 34,560 orbitals",
-        "a sparse matrix of 210,739,200 elements",
+        "the Hamiltonian, a sparse matrix of 210,739,200 elements,",
         "the neighbour list",
     ]
 

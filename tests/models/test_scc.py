@@ -20,6 +20,7 @@ from scipy.spatial.transform import Rotation
 from toy_models import SHELLS, carbide, toy_file, write_toy_set
 
 import twocenter as tc
+from twocenter.models.applied import AppliedModel
 from twocenter.models.scc.electrostatics import Electrostatics
 from twocenter.models.scc.ewald import Ewald
 from twocenter.models.scc.gamma import shortfall_table
@@ -112,8 +113,8 @@ def test_turning_moving_and_reordering_change_nothing(models, seed, pbc):
 
 
 def test_the_last_charges_are_the_first_guess(models, monkeypatch):
-    calls, solve = [], tc.System.eigenstates
-    monkeypatch.setattr(tc.System, "eigenstates", lambda *arguments: calls.append(0) or solve(*arguments))
+    calls, solve = [], AppliedModel.eigenstates
+    monkeypatch.setattr(AppliedModel, "eigenstates", lambda *arguments: calls.append(0) or solve(*arguments))
     atoms = charged(models, carbide(2, False), tolerance=1e-5)
     atoms.get_forces()
     cold = len(calls)
