@@ -12,6 +12,7 @@ from .ir.passes.arithmetic import count_operations, lower_arithmetic, lowered
 from .ir.passes.failures import lower_failures
 from .ir.passes.pieces import move_in_pieces
 from .ir.passes.radial import lower_radial
+from .ir.passes.shell_pairs import move_by_shell_pairs
 from .ir.passes.target import Target
 from .ir.passes.transfers import lower_transfers
 
@@ -20,6 +21,7 @@ PASSES = (
     lower_radial,  # ReadRadial becomes Read, or a call that reads the table
     lower_transfers,  # Read and Write become Load and Store, with the convention's axes
     move_in_pieces,  # a block's Load or Store becomes several, between the kernels of its pairs of shells
+    move_by_shell_pairs,  # or, with shells that are chosen as the code runs, a kernel that moves each pair
     lower_failures,  # Require becomes Fail, or a recorded status
     lower_arithmetic,  # Arithmetic becomes Assignment, by rounding, CSE and scheduling
 )

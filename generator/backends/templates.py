@@ -49,9 +49,14 @@ def comment(text: str) -> str:
     return _filled(text, "/* ", " * ", COLUMNS - 3) + " */"
 
 
-def _listed(text: str, label: str) -> str:
-    """The lines of a labelled list within a C comment."""
-    return _filled(text, f" *   {label}", " *   " + " " * len(label))
+def _listed(text: str, label: str, margin: str = " *") -> str:
+    """The lines of a labelled list within a comment, which is C's unless its lines start with another `margin`."""
+    return _filled(text, f"{margin}   {label}", f"{margin}   " + " " * len(label))
+
+
+def _formatted(value: object, pattern: str) -> str:
+    """A pattern with the value in place of its %s. Jinja's own `format` cannot be mapped over values."""
+    return pattern % (value,)
 
 
 @cache
@@ -63,7 +68,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(numbers=numbers, wrapped=wrapped, comment=comment, listed=_listed)
+    environment.filters.update(numbers=numbers, wrapped=wrapped, comment=comment, listed=_listed, formatted=_formatted)
     return environment
 
 

@@ -11,6 +11,8 @@ from . import nodes
 from .nodes import Allocate, Call, Function, Statement, walk
 from .values import CURVES, RECORDS, TABLE, Array, AsReal, Element, Field, ItemField, Size, is_known
 
+_OWNED = Field, Array, Element  # what may belong to a record, whose name then precedes a dot
+
 
 def with_callees(functions: Iterable[Function]) -> list[Function]:
     """The functions and all that they call, each once, and each before its callers."""
@@ -72,7 +74,7 @@ def records_of(function: Function) -> tuple[str, ...]:
     """The records that a kernel or its callees read, which a printer must pass to it."""
     owners: set[str] = set()
     for statement in function.body:
-        owners |= {each.name.partition(".")[0] for each in mentions(statement) if isinstance(each, Field | Array)}
+        owners |= {each.name.partition(".")[0] for each in mentions(statement) if isinstance(each, _OWNED)}
     for statement in walk(function.body):
         match statement:
             case Call():

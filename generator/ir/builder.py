@@ -188,7 +188,7 @@ class Builder:
         if plan.parts is not None:
             yield from (plan.part(kind, index) for index in range(len(plan.parts[kind])))
             return
-        with self.each_item(PLAN, kind.name, kind.fields) as part:
+        with self.each_item(plan.record, kind.name, kind.fields) as part:
             yield part
 
     def each_kernel(self, plan: PlanView, kind: PartKind) -> Iterator[tuple[Any, Any]]:

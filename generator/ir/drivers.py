@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+import sympy as sp
 from numpy.typing import NDArray
 
-from ..layouts.plan import BLOCK, INTEGRALS, NUMBERS, XYZ, PartKind, Plan
+from ..layouts.conventions import Order
+from ..layouts.plan import BLOCK, INTEGRALS, MOST_SETS, NUMBERS, XYZ, PartKind, Plan
 from .nodes import Block, Function, Placement
 from .ports import Port, Signature
-from .values import PLAN, Field, ItemField, Size
+from .values import PLAN, SET_COUNT, Field, ItemField, Size, is_known
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +26,11 @@ class PlanView:
     numbers: Mapping[str, Size] = field(default_factory=dict)  # that are fixed, or that stand for others
     parts: Mapping[PartKind, NDArray[Any]] | None = None  # if they are fixed
     fibers: Sequence[int] = ()  # if the parts are fixed
-    placement: Placement | None = None  # if it is fixed
+    placement: Placement | Literal["in order"] | None = None  # if it is fixed
     usual_placement: Placement | None = None  # if not: that of the convention which most callers have
+    takes_frames: bool = False  # whether the caller may give local frames
+    record: str = PLAN  # that holds the plan as the driver runs
+    orders: Sequence[Order] = ()  # of each l, if that record holds no slots
 
     @property
     def is_fused(self) -> bool:
@@ -36,12 +41,18 @@ class PlanView:
         """One of the plan's numbers."""
         if name not in NUMBERS:
             raise KeyError(f"a plan has no number {name!r}")
-        return self.numbers.get(name, Field(f"{PLAN}.{name}"))
+        return self.numbers.get(name, Field(f"{self.record}.{name}"))
+
+    def largest(self, size: Size) -> int:
+        """The most that the size of an array can be, for which a back end without a workspace makes room."""
+        bounds = {self[name]: limit for name, limit in self.limits.items() if not is_known(self[name])}
+        known = {Field(f"{self.record}.{name}"): value for name, value in self.numbers.items() if is_known(value)}
+        return int(sp.sympify(size).subs({**bounds, **known, SET_COUNT: MOST_SETS}))
 
     def part(self, kind: PartKind, index: Size) -> Any:
         """The part at an index of one of the plan's lists, with an attribute for each field."""
         if self.parts is None:
-            return SimpleNamespace(**{name: ItemField.of(PLAN, kind.name, index, name) for name in kind.fields})
+            return SimpleNamespace(**{name: ItemField.of(self.record, kind.name, index, name) for name in kind.fields})
         return SimpleNamespace(**dict(zip(kind.fields, self.parts[kind][index].tolist(), strict=True)))
 
     def section_length(self, port: Port) -> Size:

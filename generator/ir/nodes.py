@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 import sympy as sp
 
+from ..layouts.conventions import Order
 from .ports import Port, Status
 from .values import Array, Index, Size
 
@@ -220,6 +221,31 @@ class Store(Transfer):
     """A transfer to an output. The slots of a piece keep their values until the section's last piece is stored."""
 
 
+class CallersBlock(NamedTuple):
+    """The argument for a kernel's block: one section of a port's row, where the caller keeps it."""
+
+    port: Port
+    section: Size
+
+
+@dataclass(frozen=True)
+class MovePair:
+    """A copy between the elements of one pair of shells, as its kernel has them, and a block that is a parameter.
+
+    Orbital i of the `first` shell and orbital j of the `second` lie at (row + i, column + j) of the block, or if
+    `swapped` at (row + j, column + i). Each shell's `Order` gives the orbital's index in the array, and its sign.
+    """
+
+    action: Literal["load", "store", "add"]
+    block: str
+    array: Array
+    first: Order
+    second: Order
+    row: Size
+    column: Size
+    swapped: Size
+
+
 @dataclass(frozen=True)
 class WhenPlaced:
     """A branch on whether the plan has a placement. Both blocks do the same, so `otherwise` is always right."""
@@ -238,18 +264,19 @@ class Fail:
 
 
 Control = Loop | EachItem | When | WhenAny | WhenPlaced | Choose
-Lowered = Assignment | Allocate | Call | Control | Gather | Scatter | SharedGather | Load | Store | Fail
+Lowered = Assignment | Allocate | Call | Control | Gather | Scatter | SharedGather | Load | Store | MovePair | Fail
 Statement = Lowered | Arithmetic | Read | Write | ReadRadial | Require
 
 
 class Parameter(NamedTuple):
     """A kernel's parameter: a value, a flag, a size ("index"), a list of sizes ("slots"), or an array of values.
 
-    An array that a kernel "writes" may be read by it too.
+    An array that a kernel "writes" may be read by it too. A block is a matrix of the caller's, which only `MovePair`
+    reaches.
     """
 
     name: str
-    kind: Literal["value", "flag", "index", "slots", "reads", "writes"]
+    kind: Literal["value", "flag", "index", "slots", "reads", "writes", "reads block", "writes block"]
     size: Size = None  # of a list or an array
     role: Role = None
 

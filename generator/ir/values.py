@@ -16,8 +16,9 @@ import sympy as sp
 
 Size = Any  # an int, or an expression of `Index` and `Field` symbols
 
-# What a function may read without naming it as a parameter. layouts/plan.py and layouts/tables.py list the fields.
-PLAN, TABLE, CURVES = RECORDS = "plan", "table", "curves"
+# What a function may read without naming it as a parameter. In layouts/, plan.py, tables.py and any_bases.py list the
+# fields.
+PLAN, TABLE, CURVES, SHELLS, TENSOR = RECORDS = "plan", "table", "curves", "shells", "tensor"
 
 
 class Index(sp.Symbol):
@@ -175,6 +176,8 @@ class Not(Condition):
 
 EMPTY_SUM = Constant("-0.0")  # the start of a sum; a compiler may drop an addition of -0, but not one of +0
 IS_OWN = Flag("is_own")  # false in a lane that only repeats a bond, to fill a bundle; the back end defines it
+# In a driver that loops over sets: how many the caller gave, and the counter of the one that a port gives or takes.
+SET_COUNT, SET = Index("sets"), Index("set")
 
 
 def sign(value: sp.Expr) -> sp.Expr:

@@ -23,6 +23,11 @@ class Order(NamedTuple):
     indices: tuple[int, ...]
     signs: tuple[int, ...]
 
+    @property
+    def is_standard(self) -> bool:
+        """Whether the orbitals are the angular functions themselves, in their order."""
+        return self.indices == tuple(range(len(self.indices))) and min(self.signs) > 0
+
 
 def _ascending(l: int) -> list[int]:
     """The m in the order -l, ..., l."""

@@ -54,7 +54,7 @@ from .shells import Angular
 from .sums import Terms, in_sums, joined, merged, starts_of
 
 # The eight permutations of the indices that leave a repulsion integral (ij|kl) as it is.
-_PERMUTATIONS = [order for order in permutations(range(4)) if order[0] // 2 == order[1] // 2]
+PERMUTATIONS = [order for order in permutations(range(4)) if order[0] // 2 == order[1] // 2]
 
 
 def images(kind: str) -> list[tuple[int, ...]]:
@@ -62,7 +62,7 @@ def images(kind: str) -> list[tuple[int, ...]]:
 
     For example, "aabb" also stands for "bbaa", and "aaab" for "aaba", "abaa" and "baaa".
     """
-    by_atoms = {tuple(kind[index] for index in order): order for order in _PERMUTATIONS}
+    by_atoms = {tuple(kind[index] for index in order): order for order in PERMUTATIONS}
     return list(by_atoms.values())
 
 

@@ -26,6 +26,7 @@ BLOCKS, TENSORS, HARMONICS, TABLES = "blocks", "tensors", "harmonics", "tables"
 FOCK, SYMMETRIC_FOCK = "fock", "symmetric_fock"
 FAMILIES = BLOCKS, TENSORS, HARMONICS, TABLES, FOCK, SYMMETRIC_FOCK
 ROTATIONS = "rotations"  # the matrix of one shell, which has no bulk calls
+DENSE = "dense"  # repulsion with shells that an export learns as it runs; see any_bases.py
 
 FRAME_TOLERANCE = 1e-6  # of R^T R - 1; frames in single precision pass
 

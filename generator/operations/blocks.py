@@ -4,10 +4,11 @@ import sympy as sp
 
 from ..ir.drivers import PlanView
 from ..ir.ports import Port
-from ..ir.values import AsReal
+from ..ir.values import Array, AsReal
 from ..layouts.plan import BLOCK, BLOCKS, INTEGRALS, TENSORS, XYZ
 from . import checks, pairs
 from .angular import angular_factors, derivatives_of, force_of, harmonics_of
+from .bond import Bond
 from .definition import FORCES, RADIAL, RESULT, VECTORS, WEIGHTS, Body, operation
 from .frames import FRAMES, LocalFrames
 from .multipoles import couplings_of
@@ -72,20 +73,37 @@ def hessian(body: Body, plan: PlanView) -> None:
                 body.write(_HESSIAN, tile, q, p)
 
 
+class Contraction:
+    """The derivative by the bond vector of a sum of weights * block, while its terms are stated."""
+
+    def __init__(self, body: Body, plan: PlanView, bond: Bond) -> None:
+        self._body, self._plan, self._bond = body, with_factored_pairs(plan), bond
+        self._harmonics = harmonics_of(body, self._plan, bond)
+        self._coefficients = body.empty_sums("C", self._harmonics.size)
+        self._rate = body.empty_sums("rate", 1)
+
+    def add(self, weights: Array, radial: list[Array]) -> None:
+        """Adds one block's term, from its weights as a tile, and its integrals and their slopes."""
+        kernel = all_pairs(self._plan, pairs.contraction)
+        self._body.call(kernel, *radial, self._harmonics, weights, self._coefficients, self._rate)
+
+    def write_force(self) -> None:
+        """Checks the derivative, and writes it to the port `FORCES`."""
+        body = self._body
+        force = force_of(body, self._plan, self._bond, self._harmonics, self._coefficients, self._rate[0])
+        body.require(checks.finite(), force, self._coefficients[:1])  # every input reaches one of these
+        body.write(FORCES, force)
+
+
 @operation([BLOCKS, TENSORS], [VECTORS, WEIGHTS, *RADIAL[:2], *FRAMES], [FORCES], fused=True)
 def contract(body: Body, plan: PlanView) -> None:
     """The derivative of sum(weights * block) by the bond vector."""
-    factored = with_factored_pairs(plan)
     bond = body.bond()
     weights = read_weights(body, plan, WEIGHTS)
     radial = [couplings_of(body, plan, array) for array in body.radial(1, bond.length)]
-    harmonics = harmonics_of(body, factored, bond)
-    coefficients = body.empty_sums("C", harmonics.size)
-    rate = body.empty_sums("rate", 1)
-    body.call(all_pairs(factored, pairs.contraction), *radial, harmonics, weights, coefficients, rate)
-    force = force_of(body, factored, bond, harmonics, coefficients, rate[0])
-    body.require(checks.finite(), force, coefficients[:1])  # every input reaches one of these
-    body.write(FORCES, force)
+    contraction = Contraction(body, plan, bond)
+    contraction.add(weights, radial)
+    contraction.write_force()
 
 
 @operation([BLOCKS], [VECTORS, RESULT, *FRAMES], [_FITTED])

@@ -64,7 +64,7 @@ def _measure_scaled() -> Function:
     (largest,) = f.array("largest", 1)
     f.assign({largest: 0})
     with f.loop("axis", 3) as axis:
-        size = f.define("size", Select(Less(vector[axis], 0), -vector[axis], vector[axis]))
+        size = f.define("magnitude", Select(Less(vector[axis], 0), -vector[axis], vector[axis]))
         f.assign({largest: Select(Less(largest, size), size, largest)})
     f.assign({scaled: Quotient(each, largest) for scaled, each in zip(bond.u, vector, strict=True)})
     norm = f.define("norm", sp.sqrt(sp.Add(*(each**2 for each in bond.u))))

@@ -3,7 +3,8 @@
 Its number, its row lengths, Python's checks, its C and Fortran signatures and its self-test all follow from that.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
 
@@ -14,7 +15,7 @@ from ..ir.builder import Builder
 from ..ir.drivers import Driver, PlanView
 from ..ir.nodes import Function
 from ..ir.ports import Port, Signature, Status
-from ..ir.values import Array, Equal, Size
+from ..ir.values import SET, SET_COUNT, Array, Equal, Size
 from ..layouts.plan import BLOCK, INTEGRALS, TENSORS, XYZ
 from .bond import Bond, measured
 from .interpolation import RADIAL_NAMES
@@ -29,14 +30,26 @@ FORCES = Port("forces", (XYZ,), singular="force")
 class Body(Builder):
     """The builder of a driver's function, which can also read, write and fail."""
 
-    def __init__(self, name: str, summary: str, plan: PlanView, inputs: Sequence[Port]) -> None:
+    def __init__(self, name: str, summary: str, plan: PlanView, inputs: Sequence[Port], loops_over_sets: bool = False) -> None:
         super().__init__(name, summary, inlined=False)
-        self.plan, self.inputs = plan, inputs
+        self.plan, self.inputs, self.loops_over_sets = plan, inputs, loops_over_sets
         self._checks = count(1)
 
     def bond(self) -> Bond:
         """The measured bond of the port `VECTORS`."""
         return measured(self, self.read(VECTORS, "bond"))
+
+    @contextmanager
+    def each_set(self) -> Iterator[Size]:
+        """Opens a block in which a port with sets gives or takes one of them, and gives that set's index.
+
+        Where the sets lie in lanes, the block runs once for them all, and the index is 0.
+        """
+        if not self.loops_over_sets:
+            yield 0
+            return
+        with self.loop(SET.name, SET_COUNT) as index:
+            yield index
 
     def read(self, port: Port, name: str, *axes: Size) -> Array:
         """A new array with one section of a port's row, which `axes` pick.
@@ -87,9 +100,9 @@ class Operation:
     only_exported: bool  # Python has no use for it
     define: Definition
 
-    def on(self, plan: PlanView) -> Driver:
+    def on(self, plan: PlanView, loops_over_sets: bool = False) -> Driver:
         """The operation's driver for the plans of a view, as it is stated."""
-        body = Body(f"run_{self.name}_{plan.name}", self.summary, plan, self.inputs)
+        body = Body(f"run_{self.name}_{plan.name}", self.summary, plan, self.inputs, loops_over_sets)
         self.define(body, plan)
         return Driver(Signature(self.name, self.inputs, self.outputs), plan, body.function)
 

@@ -18,14 +18,15 @@ from ..layouts.distributions import Distributions
 from ..layouts.plan import BLOCK, CONTRIBUTION, FOCK, SYMMETRIC_FOCK, TURN, TWIN
 from ..layouts.shells import Angular
 from . import checks
+from .bond import Bond
 from .definition import FORCES, RADIAL, VECTORS, Body, operation
 from .frames import BondFrameMatrices
 
-_DENSITY = Port("density", (BLOCK,), label="densities")
-_LEFT = Port("left", (BLOCK,), label="left densities")
-_RIGHT = Port("right", (BLOCK,), label="right densities")
+DENSITY = Port("density", (BLOCK,), label="densities")
+LEFT = Port("left", (BLOCK,), label="left densities")
+RIGHT = Port("right", (BLOCK,), label="right densities")
 _FACTORS = Port("coulomb", (), label="coulomb factors"), Port("exchange", (), label="exchange factors")
-_FOCK = Port("fock", (BLOCK,))
+FOCK_MATRIX = Port("fock", (BLOCK,))
 
 
 def _as_matrix(shells: Distributions, block: Array) -> sp.Matrix:
@@ -105,7 +106,7 @@ def _into_bond_frame(body: Body, plan: PlanView, frame: BondFrameMatrices, densi
         body.assign(dict.fromkeys(both, sp.Add(*both) / 2))
 
 
-def _read_factors(body: Body) -> list[sp.Expr]:
+def read_factors(body: Body) -> list[sp.Expr]:
     """The factors of J and of K."""
     return [body.read(port, f"{port.name}_factor")[0] for port in _FACTORS]
 
@@ -118,12 +119,24 @@ def _scaled(body: Body, integrals: Array, factors: list[sp.Expr]) -> Array:
     return scaled
 
 
-@operation([FOCK, SYMMETRIC_FOCK], [VECTORS, _DENSITY, *_FACTORS, RADIAL[0]], [_FOCK], fused=True)
+def make_force(body: Body, bond: Bond, axes: Array, rates: Array, weights: Array, slopes: Array) -> None:
+    """Turns `rates` (3) into a gradient by the bond vector, in place.
+
+    The first two hold the rates at which a sum changes as the bond frame tilts. Along the bond, it changes by the sum
+    of weights times slopes, which are both in that frame.
+    """
+    with body.loop("i", weights.size, unroll=4) as i:
+        body.add({rates[2]: weights[i] * slopes[i]})
+    body.assign({rates[axis]: rates[axis] * bond.inverse for axis in range(2)})
+    body.assign(zip(rates, sp.Matrix(3, 3, list(axes)) * sp.Matrix(list(rates)), strict=True))
+
+
+@operation([FOCK, SYMMETRIC_FOCK], [VECTORS, DENSITY, *_FACTORS, RADIAL[0]], [FOCK_MATRIX], fused=True)
 def fock(body: Body, plan: PlanView) -> None:
     """coulomb * J + exchange * K."""
     bond = body.bond()
-    density = body.read(_DENSITY, "P")
-    factors = _read_factors(body)
+    density = body.read(DENSITY, "P")
+    factors = read_factors(body)
     (integrals,) = body.radial(0, bond.length)
     scaled = _scaled(body, integrals, factors)
     frame = BondFrameMatrices(body, plan, bond)
@@ -132,15 +145,15 @@ def fock(body: Body, plan: PlanView) -> None:
     body.call(_in_bond_frame(plan), scaled, density, result)
     body.call(_turn_all(plan), frame.back, result)
     body.require(checks.moderate(), density, result)
-    body.write(_FOCK, result)
+    body.write(FOCK_MATRIX, result)
 
 
-@operation([FOCK], [VECTORS, _LEFT, _RIGHT, *_FACTORS, *RADIAL[:2]], [FORCES], fused=True)
+@operation([FOCK], [VECTORS, LEFT, RIGHT, *_FACTORS, *RADIAL[:2]], [FORCES], fused=True)
 def fock_gradient(body: Body, plan: PlanView) -> None:
     """The derivative of sum(left * fock(right)) by the bond vector."""
     bond = body.bond()
-    left, right = body.read(_LEFT, "L"), body.read(_RIGHT, "P")
-    factors = _read_factors(body)
+    left, right = body.read(LEFT, "L"), body.read(RIGHT, "P")
+    factors = read_factors(body)
     values, slopes = (_scaled(body, each, factors) for each in body.radial(1, bond.length))
     frame = BondFrameMatrices(body, plan, bond)
     field = body.array("F", plan["tile"])
@@ -154,10 +167,6 @@ def fock_gradient(body: Body, plan: PlanView) -> None:
         body.call(_tilt_all(plan), tilted, field, rates)
     # Along it only the integrals do.
     body.call(_in_bond_frame(plan), slopes, right, field)
-    with body.loop("i", plan["tile"], unroll=4) as i:
-        body.add({rates[2]: left[i] * field[i]})
-
-    body.assign({rates[axis]: rates[axis] * bond.inverse for axis in range(2)})
-    body.assign(zip(rates, sp.Matrix(3, 3, list(frame.axes)) * sp.Matrix(list(rates)), strict=True))
+    make_force(body, bond, frame.axes, rates, left, field)
     body.require(checks.moderate(), rates, right, values)  # not all of these reach the rates
     body.write(FORCES, rates)

@@ -15,7 +15,7 @@ from ..ir.nodes import Function
 from ..ir.ports import Port, Status
 from ..ir.values import Array, sign
 from ..layouts.blocks import matrix_start
-from ..layouts.plan import BLOCKS, PAIR, XYZ
+from ..layouts.plan import PAIR, XYZ
 from . import checks
 from .angular import each_degree
 from .bond import Bond
@@ -150,7 +150,7 @@ class LocalFrames:
 
     def __init__(self, body: Body, plan: PlanView, to_local: bool) -> None:
         self._body, self._plan = body, plan
-        self._are_possible = FRAMES[0] in body.inputs and plan.family == BLOCKS and not plan.is_fused
+        self._are_possible = FRAMES[0] in body.inputs and plan.takes_frames
         if not self._are_possible:
             return
         length = matrix_start(plan["lmax"] + 1)

@@ -3,11 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations_with_replacement, product
+from typing import Literal
 
 from ..ir.drivers import PlanView, placement_of
+from ..ir.values import SHELLS, TENSOR, Field
+from ..layouts import any_bases
 from ..layouts.blocks import ShellPair
+from ..layouts.conventions import Convention
 from ..layouts.distributions import Distributions
-from ..layouts.plan import BLOCKS, FOCK, HARMONICS, PAIR, ROTATIONS, SWEEP, SYMMETRIC_FOCK, TABLES, TENSORS, TURN, Plan
+from ..layouts.plan import BLOCKS, DENSE, FOCK, HARMONICS, PAIR, ROTATIONS, SWEEP, SYMMETRIC_FOCK, TABLES, TENSORS, TURN, Plan
 from ..layouts.shells import CUBIC_F, Angular
 from ..layouts.tensors import multipole_pairs
 
@@ -32,7 +36,51 @@ def _distributions(couples: Iterable[tuple[Angular, Angular]], with_triangles: b
 def any_blocks(lmax: int) -> PlanView:
     """The view of all Slater-Koster blocks with shells up to an l."""
     pairs = tuple(ShellPair(*couple) for couple in _couples(lmax))
-    return PlanView("any", BLOCKS, {"lmax": lmax, "degree": 2 * lmax}, {PAIR: pairs})
+    return PlanView("any", BLOCKS, {"lmax": lmax, "degree": 2 * lmax}, {PAIR: pairs}, takes_frames=True)
+
+
+def in_convention(lmax: int, convention: Convention) -> PlanView:
+    """The same for one convention, and with no frames."""
+    angulars = map(convention.angular, range(lmax + 1))
+    pairs = tuple(ShellPair(*couple) for couple in combinations_with_replacement(angulars, 2))
+    numbers = {"cycled": int(convention.cycled)}
+    if not any(pair.second.cubic for pair in pairs):
+        numbers["cubic"] = 0
+    return replace(any_blocks(lmax), name="planned", kernels={PAIR: pairs}, numbers=numbers, takes_frames=False)
+
+
+def any_shells(lmax: int, convention: Convention) -> PlanView:
+    """The same, where the plan is the record `shells` of layouts/any_bases.py."""
+    view = in_convention(lmax, convention)
+    limits = {
+        "factored_degree": max(pair.fastest.highest_degree for pair in view.kernels[PAIR]),
+        "integrals": any_bases.most_integrals(lmax),
+        "size": any_bases.most_elements(lmax),
+    }
+    return replace(
+        view,
+        name="any",
+        record=SHELLS,
+        limits={**view.limits, **limits},
+        numbers={**view.numbers, "tile": Field(f"{SHELLS}.size")},
+        orders=convention.orders(range(lmax + 1)),
+    )
+
+
+def dense(lmax: int, convention: Convention, block: Literal["elements", "triangle", "matrix"]) -> PlanView:
+    """The view of repulsion with any shells up to an l. `block` names the count of a block's elements in `tensor`."""
+    tile = "matrix" if block == "matrix" else "elements"
+    most = (2 * any_bases.MOST_ORBITALS) ** 2 if block == "matrix" else any_bases.MOST_ORBITALS**4
+    fields = {"integrals": "integral_count", "size": block, "tile": tile}
+    return PlanView(
+        "any",
+        DENSE,
+        limits={"lmax": lmax, "integrals": any_bases.MOST_REPULSION_INTEGRALS, "tile": most},
+        numbers={"cycled": int(convention.cycled)} | {name: Field(f"{TENSOR}.{own}") for name, own in fields.items()},
+        placement="in order",
+        record=TENSOR,
+        orders=convention.orders(range(lmax + 1)),
+    )
 
 
 def any_tensors(lmax: int) -> PlanView:
@@ -74,7 +122,7 @@ def narrowed(view: PlanView, plans: Iterable[Plan]) -> PlanView:
         named = {number for plan in plans for number in plan.parts[kind]["kernel"].tolist()}
         kernels[kind] = tuple(kernel for kernel in options if kernel.number in named)
     limits = {name: max(plan.numbers[name] for plan in plans) for name in view.limits}
-    return PlanView(view.name, view.family, limits, kernels)
+    return PlanView(view.name, view.family, limits, kernels, takes_frames=view.takes_frames)
 
 
 def fused(view: PlanView, plan: Plan) -> PlanView:
@@ -85,6 +133,7 @@ def fused(view: PlanView, plan: Plan) -> PlanView:
         narrowed(view, [plan]),
         name=plan.name,
         numbers={name: value for name, value in plan.numbers.items() if name not in left_open},
+        takes_frames=False,
         parts=plan.parts,
         fibers=plan.fibers.tolist(),
         usual_placement=placement_of(plan) if is_usual else None,

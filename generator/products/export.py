@@ -4,17 +4,23 @@ import re
 from typing import Any
 
 from ..backends import c
+from ..backends.c import structures
 from ..backends.c.amalgamation import amalgamate, names_of_path, prefixed
+from ..backends.c.bond_by_bond import workspace_of
 from ..backends.c.paths import PATHS
 from ..backends.c.plans import plan_function
 from ..backends.c.printer import print_kernels
+from ..backends.fortran.text import continued
+from ..backends.library import Library
 from ..backends.templates import render
-from ..layouts.plan import MOST_SETS
+from ..ir.nodes import Function, MovePair, walk
+from .by_l import by_l_tables
 from .export_calls import BASIS, MESSAGES, PublicCall, Subject
-from .export_contents import MOST_ON_STACK, Contents
-from .export_fortran import continued, wrapper_module
-from .export_one_bond import calls_with_sets, plain_calls, plan_function_name, subjects_with_plans
-from .export_options import DEFAULT_PREFIX, Options
+from .export_contents import Contents
+from .export_description import described
+from .export_fortran import wrapper_module
+from .export_one_bond import calls_bond_by_bond, calls_with_sets, plain_calls, plan_function_name, subjects_with_plans
+from .export_options import Options
 from .export_signatures import declaration, parameters_without_handle
 from .factors import factors_source
 from .selftest import selftest_source
@@ -43,24 +49,18 @@ def export_sources(options: Options) -> Texts:
 def _files(contents: Contents) -> Texts:
     """The files, still with the default prefix."""
     options, has_inline = contents.options, bool(contents.singles.drivers)
-    module = "twocenter" if options.prefix == DEFAULT_PREFIX else "twoc_twocenter"
     # These are put in place of the lines that include them.
     headers = c.sources(contents.bulk) | {"single.h": plain_calls(contents), "with_sets.h": calls_with_sets(contents)}
     if contents.factors_lmax is not None:
         headers["factors.h"] = factors_source(contents.factors_lmax, options.precision)
-    description: dict[str, Any] = {
-        "options": options,
-        "kernels": options.kernels,
-        "blocks": contents.blocks,
-        "tensors": contents.tensors,
-        "factors_lmax": contents.factors_lmax,
-        "module": module,
-        "has_inline": has_inline,
-    }
+    if "by_l" in options.kernels:
+        suffix = "f" if options.precision == "float" else ""
+        headers["by_l.h"] = render("c/by_l.h", tables=by_l_tables(options.lmax), suffix=suffix)
+    description = described(contents) | {"has_inline": has_inline}
     files = {
         "twocenter.h": amalgamate(_header(contents, description), headers),
-        "twocenter.c": _source(contents, headers),
-        "twocenter.f90": wrapper_module(module, contents.calls, options.precision, contents.factors_lmax is not None),
+        "twocenter.c": _source(contents, headers, description),
+        "twocenter.f90": wrapper_module(contents, description),
         "selftest.c": selftest_source(contents),
     }
     for name in ("example.c", "example.f90", "CMakeLists.txt", "README.md"):
@@ -74,14 +74,8 @@ def _header(contents: Contents, description: dict[str, Any]) -> str:
     declarations: dict[str, list[str]] = {}
     for call in contents.calls:
         declarations.setdefault(call.generic_name.removeprefix("twoc_"), []).append(declaration(call))
-    too_large = dict.fromkeys(
-        case.bases
-        for call in contents.calls
-        for case in contents.cases[call.subject]
-        if not contents.serves(call, case)
-    )
-    limits = {"most_sets": MOST_SETS, "most_on_stack": MOST_ON_STACK, "too_large": too_large}
-    return render("export/twocenter.h", declarations=declarations, **limits, **description)
+    plans = map(contents.any.structure_in, contents.handles) if contents.any else ()
+    return render("export/twocenter.h", declarations=declarations, plans=structures.declarations(plans), **description)
 
 
 def _plans(contents: Contents, subjects: list[Subject]) -> str:
@@ -94,26 +88,35 @@ def _plans(contents: Contents, subjects: list[Subject]) -> str:
     return "".join(f"{function}\n\n" for function in functions)
 
 
-def _source(contents: Contents, headers: Texts) -> str:
-    bulk = [call for call in contents.calls if not call.is_single]
-    subjects = list(dict.fromkeys(call.subject for call in bulk))
-    only_for_singles = [kernel for kernel in contents.singles.kernels if kernel not in contents.bulk.kernels]
+def _kernels(functions: list[Function], precision: str) -> str:
+    """The C of some kernels, after what they need to move a pair of shells."""
+    moves_pairs = any(isinstance(each, MovePair) for function in functions for each in walk(function.body))
+    return ('#include "shell_pairs.h"\n' if moves_pairs else "") + print_kernels(functions, precision)
+
+
+def _source(contents: Contents, headers: Texts, description: dict[str, Any]) -> str:
+    in_bulk = [call for call in contents.calls if not call.is_single and contents.cases[call.subject]]
+    subjects = list(dict.fromkeys(call.subject for call in in_bulk))
+    without_vectors = Library([*contents.singles.drivers, *contents.any_drivers.values()]).kernels
+    precision, has_paths = contents.options.precision, bool(contents.bulk.drivers)
     own = {
-        "plans.h": _plans(contents, subjects),
-        "single_kernels.h": print_kernels(only_for_singles, contents.options.precision),
+        "plans.h": _plans(contents, subjects or subjects_with_plans(contents)),
+        "single_kernels.h": _kernels([each for each in without_vectors if each not in contents.bulk.kernels], precision),
+        "looped.h": calls_bond_by_bond(contents),
     }
+    in_work = (len(workspace_of(driver)) for call, driver in contents.any_drivers.items() if not call.is_single)
     text = render(
         "export/twocenter.c",
-        paths=PATHS,
-        names=names_of_path(amalgamate(headers["body.h"], headers)) if bulk else [],
+        paths=PATHS if has_paths else (),
+        names=names_of_path(amalgamate(headers["body.h"], headers)) if has_paths else [],
         messages={status.name: text for status, text in MESSAGES.items()},
-        blocks=contents.blocks,
-        tensors=contents.tensors,
+        has_plans=bool(own["plans.h"]),
+        has_lanes=bool(headers["with_sets.h"]),
         plans={each: [plan_function_name(each, case.plan) for case in contents.cases[each]] for each in subjects},
         calls=[_call_data(contents, call) for call in contents.calls],
-        workspaces=list(dict.fromkeys((call.operation, call.subject) for call in bulk if call.needs_work)),
-        tables=contents.has_tables,
-        has_factors=contents.factors_lmax is not None,
+        workspaces=list(dict.fromkeys((call.operation, call.subject) for call in in_bulk if call.needs_work)),
+        tensors_in_work=max(in_work, default=0),
+        **description,
     )
     return amalgamate(text, headers | own)
 
@@ -122,14 +125,15 @@ def _inline_header(contents: Contents, headers: Texts) -> str:
     subjects = subjects_with_plans(contents)
     own = {
         "plans.h": _plans(contents, subjects),
-        "kernels.h": print_kernels(contents.singles.kernels, contents.options.precision),
+        "kernels.h": _kernels(contents.singles.kernels, contents.options.precision),
     }
     body = render("export/inline_body.h", tables=contents.has_tables, has_plans=bool(subjects))
     code = _with_private_names(amalgamate(body, headers | own))
     code = re.sub(r"\b(INLINED|CALLED|TWOC_INLINED|TWOC_ENTRY)\b", "TWOC_QUALIFIER", code)
     singles = (call for call in contents.calls if call.is_single)
     entries = (f"{call.name}_{case.plan.name}" for call in singles for case in contents.served(call))
-    return render("export/twocenter_inline.h", example=next(entries), code=code)
+    planned = (call for call in contents.any_drivers if call.is_single)
+    return render("export/twocenter_inline.h", example=next(entries, ""), planned=next(planned, None), code=code)
 
 
 def _with_private_names(code: str) -> str:

@@ -10,7 +10,7 @@ from ..layouts.bond_frame import RepulsionFrame, check_bases
 from ..layouts.conventions import Convention
 from ..layouts.fock import fock_plan
 from ..layouts.plan import Plan
-from ..layouts.shells import integral_labels, parse_shells
+from ..layouts.shells import LETTERS, integral_labels, parse_shells
 from ..layouts.tensors import tensor_plan, triangular
 from .export_options import Options
 
@@ -100,6 +100,12 @@ class ExportedTensor(_TwoBases):
     def indices(self) -> list[tuple[int, ...]]:
         """The (i, j, k, l) of each independent integral, in standard orbitals."""
         return list(map(tuple, self.frame.indices.tolist()))
+
+
+def shuffled_shells(lmax: int) -> tuple[str, str]:
+    """Two bases for examples and tests of any shells. They have every l up to lmax, out of order, and s twice."""
+    letters = LETTERS[: lmax + 1]
+    return f"s{letters}", letters[::-1]
 
 
 def bases_of(options: Options) -> tuple[list[ExportedBlock], list[ExportedTensor]]:

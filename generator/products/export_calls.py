@@ -28,6 +28,7 @@ class Subject(NamedTuple):
 BASIS = Subject("basis", handle="basis")
 ROTATION = Subject("rotation", handle="l")
 AXES = Subject("axes", handle="")
+SHELL_PAIR = Subject("shell_pair", handle="")  # its calls take two l, and pass a plan of those to the calls of `BASIS`
 TENSOR = Subject("tensor", handle="repulsion")
 TRIANGULAR = Subject("triangular", handle="repulsion", is_strided=False)
 PAIR_MATRIX = Subject("fock", handle="repulsion")  # for one bond, it lies within the matrix of a whole molecule
@@ -36,7 +37,7 @@ PAIR_MATRIX = Subject("fock", handle="repulsion")  # for one bond, it lies withi
 class Offer(NamedTuple):
     """An operation as an export offers it."""
 
-    needs: str  # the names that must be among the export's `--kernels`
+    needs: str  # the names that must be among the export's `Options.features`
     subject: Subject
     operation: Operation
     bulk: str  # the name of the call for n bonds, if there is one
@@ -48,10 +49,14 @@ OFFERS = (
     Offer("blocks", BASIS, blocks.blocks, "blocks", "one_block"),
     Offer("blocks", BASIS, blocks.blocks, "", "one_add_block", adds=True),
     Offer("blocks derivatives", BASIS, blocks.gradient, "gradient", "one_gradient"),
-    Offer("blocks derivatives", BASIS, blocks.hessian, "hessian", "one_hessian"),
+    Offer("blocks hessians", BASIS, blocks.hessian, "hessian", "one_hessian"),
     Offer("blocks derivatives", BASIS, blocks.contract, "contract", "one_contract"),
     Offer("blocks", BASIS, sets.sets, "", "one_sets"),
     Offer("blocks derivatives", BASIS, sets.sets_with_gradients, "", "one_sets_with_gradients"),
+    Offer("blocks derivatives", BASIS, sets.sets_contract, "", "one_sets_contract"),
+    Offer("blocks any_shells", SHELL_PAIR, blocks.blocks, "", "shell_block"),
+    Offer("blocks derivatives any_shells", SHELL_PAIR, blocks.gradient, "", "shell_gradient"),
+    Offer("blocks derivatives any_shells", SHELL_PAIR, blocks.contract, "", "shell_contract"),
     Offer("project", BASIS, blocks.project, "project", "one_project"),
     Offer("frames", BASIS, rotations.to_local, "to_local", "one_to_local"),
     Offer("frames", BASIS, rotations.to_global, "to_global", "one_to_global"),
@@ -71,9 +76,9 @@ class Argument(NamedTuple):
     """An argument of a public call, in no particular language. templates/export/twocenter.h.j2 explains each kind."""
 
     name: str
-    kind: Literal["handle", "bonds", "sets", "array", "number", "table", "first", "stride", "order", "work", "bad"]
+    kind: Literal["handle", "shell", "bonds", "sets", "array", "number", "table", "first", "stride", "order", "work", "bad"]
     port: Port = TABLE_PORT  # of an array, a number or a stride
-    axis: int = 0  # of a stride: rows, columns or Cartesian; of a first orbital: the atom
+    axis: int = 0  # of a stride: rows, columns or Cartesian; of a shell or a first orbital: the atom
 
 
 class PublicCall(NamedTuple):
@@ -104,6 +109,11 @@ class PublicCall(NamedTuple):
         return f"{self.generic_name}_from_table" if self.from_table else self.generic_name
 
     @property
+    def name_for_any_shells(self) -> str:
+        """The name of the function that it calls for bases that are chosen as the program runs."""
+        return f"{self.name.replace('twoc_shell_', 'twoc_one_')}_any"
+
+    @property
     def adds(self) -> bool:
         """Whether it adds to its output."""
         return self.offer.adds and self.is_single
@@ -111,7 +121,7 @@ class PublicCall(NamedTuple):
     @property
     def has_sets(self) -> bool:
         """Whether it takes several sets of integrals."""
-        return self.operation.outputs[0].has_sets
+        return any(port.has_sets for port in self.operation.inputs)
 
     @property
     def needs_work(self) -> bool:
@@ -156,6 +166,8 @@ class PublicCall(NamedTuple):
     def _arguments(self) -> Iterator[Argument]:
         if self.subject.handle:
             yield Argument(self.subject.handle, "handle")
+        if self.subject is SHELL_PAIR:
+            yield from (Argument(f"l{name}", "shell", axis=atom) for atom, name in enumerate("ab"))
         if not self.is_single:
             yield Argument("n", "bonds")
         if self.has_sets:
@@ -176,15 +188,16 @@ class PublicCall(NamedTuple):
             yield Argument("bad", "bad")
 
 
-def public_calls(kernels: Collection[str], sorts: Collection[str]) -> list[PublicCall]:
-    """The calls of an export with these `--kernels`, if they are of the sorts "bulk" or "one", in that order."""
-    offers = [offer for offer in OFFERS if set(offer.needs.split()) <= set(kernels)]
-    calls = []
-    for is_single in (sort == "one" for sort in sorts):
-        for offer in offers:
-            if not (offer.single if is_single else offer.bulk):
-                continue
-            calls.append(PublicCall(offer, is_single, from_table=False))
-            if "tables" in kernels and any(port.is_radial for port in offer.operation.inputs):
-                calls.append(PublicCall(offer, is_single, from_table=True))
-    return calls
+def public_calls(features: Collection[str], sorts: Collection[str]) -> list[PublicCall]:
+    """The calls of an export with some `Options.features`, if they are of the sorts "bulk" or "one"."""
+    offers = [offer for offer in OFFERS if set(offer.needs.split()) <= set(features)]
+    calls = [PublicCall(offer, False, False) for offer in offers if offer.bulk and "bulk" in sorts]
+    # Rotations have no bulk calls, so whoever asks for them means these.
+    wanted = (offer for offer in offers if "one" in sorts or offer.needs == "rotations")
+    calls += [PublicCall(offer, True, False) for offer in wanted if offer.single]
+
+    def variants(call: PublicCall) -> list[PublicCall]:
+        may_read_table = call.subject is not SHELL_PAIR and any(port.is_radial for port in call.operation.inputs)
+        return [call, call._replace(from_table=True)] if may_read_table and "tables" in features else [call]
+
+    return [variant for call in calls for variant in variants(call)]

@@ -1,20 +1,28 @@
-"""The C of an export's calls for one bond. Each has its bases in its name, in place of a handle."""
+"""The C of an export's calls for one bond. Each has its bases in its name, or takes a plan, in place of a handle."""
 
 from .. import compiler
-from ..backends.c.one_bond import CallersArray, Copies, OneBondCall, OneBondPrinter
-from ..backends.c.sets import TEST_OF_SETS, SetsPrinter
+from ..backends.c.bond_by_bond import BondByBondPrinter
+from ..backends.c.one_bond import TEST_OF_SETS, CallersArray, Copies, OneBondCall, OneBondPrinter
+from ..backends.c.sets import SetsPrinter
 from ..backends.c.text import braced, definition, head
 from ..backends.templates import wrapped
+from ..ir.drivers import Driver
 from ..ir.passes.target import Target
+from ..ir.ports import Port
 from ..layouts.plan import MOST_SETS, Plan
 from ..operations import views
 from ..operations.interpolation import read_table
 from ..operations.sets import bond_length
-from .export_calls import PAIR_MATRIX, TRIANGULAR, PublicCall, Subject
+from .export_calls import PAIR_MATRIX, TENSOR, TRIANGULAR, PublicCall, Subject
 from .export_contents import Case, Contents
 from .export_signatures import parameters_without_handle
 
-_HEADERS = {TRIANGULAR: "packed.h", PAIR_MATRIX: "pair_matrix.h"}  # of the subjects whose calls read a plan as they run
+_READ_A_PLAN = TRIANGULAR, PAIR_MATRIX  # the subjects whose calls do so as they run
+_SHAPES = {  # the four extents of a block, for any shells
+    TENSOR: [f"tensor->shape[{axis}]" for axis in range(4)],
+    TRIANGULAR: ["tensor->rows", "tensor->columns", "1", "1"],
+    PAIR_MATRIX: ["tensor->orbitals", "tensor->orbitals", "1", "1"],
+}
 _BOND_LENGTH = "twoc_bond_length"
 
 
@@ -25,17 +33,37 @@ def plan_function_name(subject: Subject, plan: Plan) -> str:
 
 def subjects_with_plans(contents: Contents) -> list[Subject]:
     """The subjects whose calls for one bond need those functions."""
-    return [subject for subject in _HEADERS if subject in contents.cases]
+    return [subject for subject in _READ_A_PLAN if any(map(contents.served, _singles_of(contents, subject)))]
+
+
+def _singles_of(contents: Contents, subject: Subject) -> list[PublicCall]:
+    return [call for call in contents.calls if call.is_single and call.subject is subject]
+
+
+def _arrays(call: PublicCall) -> dict[Port, CallersArray]:
+    return {port: CallersArray(call.name_of(port), call.strides_of(port)) for port in call.ports}
+
+
+def _for_any_shells(call: PublicCall, driver: Driver) -> OneBondCall:
+    record, is_in_molecule = driver.plan.record, call.subject is PAIR_MATRIX and call.is_single
+    return OneBondCall(
+        name=call.name_for_any_shells,
+        parameters={record: f"const twoc_{record} *", **parameters_without_handle(call)},
+        arrays=_arrays(call),
+        orbitals=("tensor->a.orbitals", "tensor->orbitals") if is_in_molecule else (),
+    )
 
 
 def _as_c(call: PublicCall, case: Case) -> OneBondCall:
+    is_in_molecule = case.bases and call.subject is PAIR_MATRIX
+    orbitals = (len(case.bases.orbitals[0]), case.plan.shape[0]) if case.bases and is_in_molecule else ()
     return OneBondCall(
         name=f"{call.name}_{case.plan.name}",
         parameters=parameters_without_handle(call),
-        arrays={port: CallersArray(call.name_of(port), call.strides_of(port)) for port in call.ports},
+        arrays=_arrays(call),
         plan=case.plan,
-        plan_function=plan_function_name(call.subject, case.plan) if call.subject in _HEADERS else "",
-        orbitals_a=len(case.bases.orbitals[0]) if case.bases and call.subject is PAIR_MATRIX else 0,
+        plan_function=plan_function_name(call.subject, case.plan) if call.subject in _READ_A_PLAN else "",
+        orbitals=list(map(str, orbitals)),
     )
 
 
@@ -53,21 +81,38 @@ def _printed(contents: Contents, calls: list[PublicCall], printer: type[OneBondP
 
 def plain_calls(contents: Contents) -> str:
     """The calls that need no vectors."""
-    singles = [call for call in contents.calls if call.is_single]
-    headers = ["copies.h", *(_HEADERS[subject] for subject in subjects_with_plans(contents))]
+    singles, precision = [call for call in contents.calls if call.is_single], contents.options.precision
+    headers = ["copies.h"]
+    if TRIANGULAR in subjects_with_plans(contents):
+        headers.append("packed.h")
+    if _singles_of(contents, PAIR_MATRIX):
+        headers.append("pair_matrix.h")
     texts = [f'#include "{name}"' for name in headers]
-    texts += _printed(contents, [call for call in singles if not call.has_sets], OneBondPrinter)
-    if sets_from_tables := [call for call in singles if call.has_sets and call.from_table]:
-        texts.append(_bond_length(contents))
-        texts += [_sets_from_tables(call, case) for call in sets_from_tables for case in contents.served(call)]
+    texts += _printed(contents, [call for call in singles if not contents.has_sets_in_lanes(call)], OneBondPrinter)
+    in_lanes = (call for call in singles if contents.has_sets_in_lanes(call) and call.from_table)
+    if from_tables := [_sets_from_tables(call, case) for call in in_lanes for case in contents.served(call)]:
+        texts += [_bond_length(contents), *from_tables]
+    for call, driver in contents.any_drivers.items():
+        if call.is_single:
+            texts.append(OneBondPrinter(driver, _for_any_shells(call, driver), precision, {}).text())
     return "\n\n".join(texts) + "\n"
+
+
+def calls_bond_by_bond(contents: Contents) -> str:
+    """The bulk calls for repulsion with any shells, which need no vectors either."""
+    texts = [
+        BondByBondPrinter(driver, _for_any_shells(call, driver), contents.options.precision, _SHAPES[call.subject]).text()
+        for call, driver in contents.any_drivers.items()
+        if not call.is_single
+    ]
+    return "".join(f"{text}\n\n" for text in ['#include "bond_by_bond.h"', *texts]) if texts else ""
 
 
 def calls_with_sets(contents: Contents) -> str:
     """The calls that put each set of integrals in a lane of a vector."""
-    calls = [call for call in contents.calls if call.has_sets and not call.from_table]
-    texts = ['#include "sets.h"', *_printed(contents, calls, SetsPrinter)] if calls else []
-    return "".join(f"{text}\n\n" for text in texts)
+    calls = [call for call in contents.calls if contents.has_sets_in_lanes(call) and not call.from_table]
+    texts = _printed(contents, calls, SetsPrinter)
+    return "".join(f"{text}\n\n" for text in ['#include "sets.h"', *texts]) if texts else ""
 
 
 def _bond_length(contents: Contents) -> str:

@@ -7,18 +7,18 @@ from dataclasses import dataclass
 from importlib.metadata import version
 
 from ..backends.c.paths import BITS
+from ..layouts.any_bases import MOST_ELEMENTS
 from ..layouts.bases import orbital_count
 from ..layouts.conventions import Convention, parse_convention
 from ..layouts.shells import KINDS, LARGEST_LMAX, LETTERS, parse_shells
 
-KERNELS = ("blocks", "derivatives", "tables", "project", "frames", "rotations", "repulsion", "fock", "gaunt")
+KERNELS = ("blocks", "derivatives", "tables", "project", "frames", "rotations", "repulsion", "fock", "gaunt", "by_l")
 PYTHON_KERNELS = ("blocks", "derivatives", "repulsion")  # the array library supplies the derivatives
 CUDA_KERNELS = ("blocks", "derivatives", "tables", "project", "frames", "repulsion", "fock")  # those with bulk calls
 CALLS = ("bulk", "one")
 DEFAULT_PREFIX = "twoc"
 CUDA_PREFIX = "twoc_cuda"  # so that one program can hold both
 MAX_BASES = 64
-MAX_BLOCK = 4096  # elements; a tile of them lies on the stack
 _MAX_PREFIX = 24  # Fortran's names end at 63 characters, and its lines at 132
 
 
@@ -37,6 +37,8 @@ class Options:
     language: str = "c"
     kinds: tuple[str, ...] = KINDS  # of repulsion integrals
     calls: tuple[str, ...] = CALLS
+    any_lmax: int | None = None  # the highest l of bases that are chosen as the program runs, if any may be
+    has_hessians: bool = True  # among the derivatives
 
     @classmethod
     def parse(
@@ -48,6 +50,10 @@ class Options:
         prefix: str,
         language: str = "c",
         kinds: Sequence[str] = (),
+        *,
+        calls: Sequence[str] = (),
+        any_lmax: int | None = None,
+        has_hessians: bool = True,
     ) -> "Options":
         """The options from the words of a command line. A word that is unknown or past a limit is refused."""
         if precision not in BITS:
@@ -58,19 +64,46 @@ class Options:
         if language == "python" and (precision != "double" or prefix != DEFAULT_PREFIX):
             raise ValueError("--precision and --prefix are for C; Python's functions follow the type of their arrays")
         chosen = _kernels_in(language, kernels)
-        calls = ("bulk",) if language == "cuda" else CALLS
-        convention_used = parse_convention(convention)
-        return cls(bases, chosen, convention_used, precision, _prefix(prefix), language, _kinds(kinds, chosen), calls)
+        options = cls(
+            bases,
+            chosen,
+            parse_convention(convention),
+            precision,
+            _prefix(prefix),
+            language,
+            _kinds(kinds, chosen),
+            _calls(language, calls),
+            any_lmax,
+            has_hessians or "derivatives" not in chosen or language == "python",
+        )
+        _check_any_lmax(options)
+        return options
 
     @property
     def lmax(self) -> int:
-        """The highest l in any of the bases."""
-        return max(l for pair in self.bases for basis in pair for l in parse_shells(basis))
+        """The highest l that a shell can have."""
+        listed = [l for pair in self.bases for basis in pair for l in parse_shells(basis)]
+        return max([*listed, self.any_lmax or 0])
+
+    @property
+    def features(self) -> set[str]:
+        """The kernels, and "hessians" and "any_shells" if the export has those."""
+        holds = {"hessians": self.has_hessians and "derivatives" in self.kernels, "any_shells": self.any_lmax is not None}
+        return {*self.kernels, *(name for name in holds if holds[name])}
 
     @property
     def command(self) -> str:
         """The shell command that makes this export again, in the current folder."""
-        words = ["twocenter", "export", ".", "--shells", *map(",".join, self.bases), "--kernels", *self.kernels]
+        words = ["twocenter", "export", "."]
+        if self.any_lmax is not None:
+            words += ["--lmax", str(self.any_lmax)]
+        if self.bases:
+            words += ["--shells", *map(",".join, self.bases)]
+        words += ["--kernels", *self.kernels]
+        if not self.has_hessians:
+            words.append("--no-hessians")
+        if self.calls != _calls(self.language, ()):
+            words += ["--calls", *self.calls]
         if self.kinds != KINDS:
             words += ["--kind", *self.kinds]
         words += ["--convention", self.convention.text]
@@ -98,8 +131,8 @@ def _pair_of_bases(text: str) -> tuple[str, str]:
     if max(a + b) > LARGEST_LMAX:
         raise ValueError(f"got l = {max(a + b)} in {text!r}; the generator goes up to l = {LARGEST_LMAX}")
     size = orbital_count(a) * orbital_count(b)
-    if size > MAX_BLOCK:
-        raise ValueError(f"the block of {text!r} has {size} elements; the limit is {MAX_BLOCK}, so export it in parts")
+    if size > MOST_ELEMENTS:
+        raise ValueError(f"the block of {text!r} has {size} elements; the limit is {MOST_ELEMENTS}, so export it in parts")
     return "".join(LETTERS[l] for l in a), "".join(LETTERS[l] for l in b)
 
 
@@ -140,6 +173,29 @@ def _kinds(words: Sequence[str], kernels: Sequence[str]) -> tuple[str, ...]:
     if chosen and "repulsion" not in kernels:
         raise ValueError("--kind is for repulsion integrals; add repulsion or fock to --kernels")
     return tuple(kind for kind in KINDS if kind in chosen or not chosen)
+
+
+def _calls(language: str, words: Sequence[str]) -> tuple[str, ...]:
+    """The sorts of call that some words name, or all that the language has if there are no words."""
+    offered = {"c": CALLS, "fortran": ("one",)}.get(language, ("bulk",))
+    chosen = {sort for name in _names(words) for sort in (CALLS if name == "both" else [name])}
+    if unknown := chosen - {*CALLS}:
+        raise ValueError(f"unknown calls {sorted(unknown)}; expected one, bulk or both")
+    if chosen - {*offered}:
+        raise ValueError(f"--language {language} has only --calls {offered[0]}; the export to C has both sorts")
+    return tuple(sort for sort in offered if sort in chosen or not chosen)
+
+
+def _check_any_lmax(options: Options) -> None:
+    """Refuses an `--lmax` that is out of range, or that the other options contradict."""
+    if options.any_lmax is None:
+        return
+    if options.language not in ("c", "fortran"):
+        raise ValueError(f"--lmax is for C and Fortran; with --language {options.language}, list the bases by --shells")
+    if not 0 <= options.any_lmax <= LARGEST_LMAX:
+        raise ValueError(f"got --lmax {options.any_lmax}; the generator goes from l = 0 up to l = {LARGEST_LMAX}")
+    if options.lmax > options.any_lmax:
+        raise ValueError(f"--shells has a shell with l = {options.lmax}, which is past --lmax {options.any_lmax}")
 
 
 def _prefix(text: str) -> str:

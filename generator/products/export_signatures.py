@@ -1,9 +1,11 @@
 """An export's public calls as C declares them."""
 
 from ..backends.c.text import Parameters, head
+from ..layouts.plan import BLOCK
 from .export_calls import Argument, PublicCall
 
 _TYPES = {
+    "shell": "int ",
     "bonds": "size_t ",
     "sets": "int ",
     "number": "twoc_real ",
@@ -22,14 +24,15 @@ def parameter_type(call: PublicCall, argument: Argument) -> str:
         return "int " if argument.name == "l" else f"const twoc_{argument.name} *"
     if argument.kind != "array":
         return _TYPES[argument.kind]
+    has_pointers = argument.port.has_sets and BLOCK in argument.port.shape  # one for each set
     if argument.port not in call.operation.outputs:
-        return "const twoc_real *"
-    return "twoc_real *const *" if call.has_sets else "twoc_real *"
+        return "const twoc_real *const *" if has_pointers else "const twoc_real *"
+    return "twoc_real *const *" if has_pointers else "twoc_real *"
 
 
 def parameters_without_handle(call: PublicCall) -> Parameters:
     """The parameters of a call for one bond that has its bases in its name."""
-    return {each.name: parameter_type(call, each) for each in call.arguments if each.kind != "handle"}
+    return {each.name: parameter_type(call, each) for each in call.arguments if each.kind not in ("handle", "shell")}
 
 
 def declaration(call: PublicCall) -> str:

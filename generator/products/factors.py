@@ -12,7 +12,7 @@ from ..ir.rounding import nearest_double
 
 
 class Factors(NamedTuple):
-    """The tables that templates/c/factors.h.j2 prints."""
+    """The tables that an export or the extension looks its factors up in."""
 
     lmax: int
     gaunt: list[tuple[int, float]]  # each coefficient after its key, which has its three indices as digits; sorted
@@ -36,7 +36,7 @@ def gaunt_coefficients(lmax: int) -> dict[tuple[int, int, int], sp.Expr]:
     return coefficients
 
 
-def _tables(lmax: int) -> Factors:
+def factor_tables(lmax: int) -> Factors:
     """The tables for shells up to lmax."""
     base = (2 * lmax + 1) ** 2
     keyed = [
@@ -49,4 +49,4 @@ def _tables(lmax: int) -> Factors:
 
 def factors_source(lmax: int, precision: str) -> str:
     """The C text of the tables and of their two functions. `precision` is "double" or "float"."""
-    return render("c/factors.h", factors=_tables(lmax), suffix="f" if precision == "float" else "")
+    return render("c/factors.h", factors=factor_tables(lmax), suffix="f" if precision == "float" else "")

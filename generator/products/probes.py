@@ -175,6 +175,17 @@ class Probes:
                 total += weight * sample(0, abs(order)) * evaluated(gaunt.phiphip(abs(order), *left, *right))
         return float(total)
 
+    @staticmethod
+    def of_by_l(lmax: int) -> float:
+        """The probe of the bond integrals of all shells, whose integral by L number k is sample(la, lb + k)."""
+        total = mp.zero
+        for la, lb in product(range(lmax + 1), repeat=2):
+            degrees = enumerate(range(abs(la - lb), la + lb + 1, 2))
+            for mu, (k, degree) in product(range(min(la, lb) + 1), degrees):
+                on_the_axis = harmonics.orthonormal_factor(degree) * gaunt.gaunt(la, mu, lb, mu, degree, 0)
+                total += evaluated(on_the_axis) * sample(la, lb + k) * sample(lb, mu)
+        return float(total)
+
     def _with_weights(self, shells: Sequence[Sequence[int]]) -> _Contraction:
         """The contraction of each index with its own stream of weights."""
         return _Contraction(1, [_Index(of_index, self.weights_stream + k) for k, of_index in enumerate(shells)])

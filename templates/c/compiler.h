@@ -38,7 +38,7 @@
 #define TWOC_UNROLL(count)
 #endif
 
-#if TWOC_HAS_VECTORS && defined(__x86_64__)
+#if TWOC_HAS_VECTORS && defined(__x86_64__) && !defined(TWOC_HAS_ONE_PATH)
 #define TWOC_HAS_X86 1
 #include <immintrin.h>
 #else
@@ -60,7 +60,7 @@
 #else
 #define TWOC_HAS_AVX512 0
 #endif
-#if TWOC_HAS_VECTORS && defined(__aarch64__)
+#if TWOC_HAS_VECTORS && defined(__aarch64__) && !defined(TWOC_HAS_ONE_PATH)
 #include <arm_neon.h>
 #endif
 

@@ -1,6 +1,7 @@
 """The C back end. `sources` gives the files that the extension and an export share.
 
-It has three printers of drivers: bulk.py for many bonds, one_bond.py for one, and sets.py for several sets at one bond.
+Its printers of drivers are bulk.py for bundles of bonds, one_bond.py for one bond, sets.py for several sets in the
+lanes of a vector, and bond_by_bond.py for many bonds with no vectors.
 """
 
 from typing import Any
@@ -32,11 +33,12 @@ _ANY_PLAN = PlanView("", "", {})
 
 def sources(library: Library, allocates: bool = False) -> dict[str, str]:
     """The text of each header, by name. A library that `allocates` its own workspace has one more status."""
-    precision = library.precision
+    precision, paths = library.precision, PATHS if library.drivers else PATHS[:1]
     files = plain_files("c") | {
         "types.h": render("c/types.h", precision=precision, paths=PATHS, stencil=STENCIL, allocates=allocates),
         "constants.h": render("c/constants.h", precision=precision, stencil=STENCIL),
-        "paths.h": render("c/paths.h", paths=PATHS, has_drivers=bool(library.drivers)),
+        "paths.h": render("c/paths.h", paths=paths, has_drivers=bool(library.drivers)),
+        "plan_types.h": render("c/plan_types", **RECORD_TYPES),
     }
     if not library.drivers:
         return files

@@ -19,9 +19,9 @@ from ...ir.values import (
     Index,
     ItemField,
     Size,
-    UniformSymbol,
     is_uniform,
 )
+from ..ordering import factors_of, is_negative, terms_of
 
 _COMPARISONS = {values.Less: "<", values.AtMost: "<=", values.Equal: "=="}
 _FUNCTIONS = {values.Clamp: "clamp", values.Floor: "whole_part"}
@@ -48,7 +48,7 @@ def size(expression: Size) -> str:
             return f"({_size_operand(expression.args[0])} % {_size_operand(expression.args[1])})"
         case sp.Add():
             return " + ".join(map(size, expression.as_ordered_terms())).replace("+ -", "- ")
-        case sp.Mul() if _is_negative(expression):
+        case sp.Mul() if is_negative(expression):
             return "-" + _size_factor(-expression)
         case sp.Mul():
             return " * ".join(map(_size_factor, expression.as_ordered_factors()))
@@ -99,14 +99,11 @@ def number(expression: sp.Expr, precision: str) -> str:
         case sp.Symbol() if not isinstance(expression, Index | Flag):
             return _name(expression)
         case sp.Add():
-            # Plain values and positive terms lead, so that each later product can fuse with its addition.
-            terms = sorted(expression.args, key=lambda term: (_is_negative(term), term.is_Mul, _varying_names(term)))
-            return " + ".join(number(term, precision) for term in terms).replace("+ -", "- ")
-        case sp.Mul() if _is_negative(expression):
+            return " + ".join(number(term, precision) for term in terms_of(expression)).replace("+ -", "- ")
+        case sp.Mul() if is_negative(expression):
             return "-" + _factor(-expression, precision)
         case sp.Mul():
-            factors = sorted(expression.args, key=lambda each: (not isinstance(each, Constant), _varying_names(each)))
-            return " * ".join(_factor(factor, precision) for factor in factors)
+            return " * ".join(_factor(factor, precision) for factor in factors_of(expression))
         case sp.Pow():
             return _power(expression, precision)
         case values.Select(args=(where, yes, no)):
@@ -173,14 +170,3 @@ def _enclosed(text: str, expression: sp.Expr) -> str:
 def _factor(expression: sp.Expr, precision: str) -> str:
     text = number(expression, precision)
     return f"({text})" if expression.is_Add or text.startswith("-") else text
-
-
-def _is_negative(term: sp.Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0] < 0)
-
-
-def _varying_names(expression: sp.Expr) -> list[tuple[int, str]]:
-    """A key that sorts expressions by their names that differ between bonds, with T[2] before T[10]."""
-    return sorted(
-        (len(each.name), each.name) for each in expression.free_symbols if not isinstance(each, UniformSymbol)
-    )

@@ -1,4 +1,4 @@
-"""A lowered driver as a C function for one bond, with one plan built in."""
+"""A lowered driver as a C function for one bond."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -10,13 +10,13 @@ from ...ir.analysis import mentions
 from ...ir.drivers import Driver
 from ...ir.nodes import Placement, Transfer
 from ...ir.ports import TABLE_PORT, Port
-from ...ir.values import IS_OWN, PLAN, Field, Index, Size
-from ...layouts.plan import Plan
+from ...ir.values import IS_OWN, PLAN, SET, TABLE, Field, Index, Size
+from ...layouts.plan import BLOCK, MOST_SETS, Plan
 from .expressions import pointer, size
-from .printer import Printer
-from .text import Lines, Parameters, definition
+from .printer import STRIDES, Printer
+from .text import Lines, Parameters, braced, definition
 
-STRIDES = {"row_stride": "ptrdiff_t ", "column_stride": "ptrdiff_t "}
+TEST_OF_SETS = f"if (sets < 1 || sets > {MOST_SETS}) return TWOC_BAD_ARGUMENT;"
 
 Copies = dict[str, str]  # the C of the functions that move blocks, by name, which the calls of one plan share
 
@@ -32,11 +32,12 @@ class OneBondCall(NamedTuple):
     """The C function that a driver becomes."""
 
     name: str
-    parameters: Parameters  # with `table` among them if it reads one
+    parameters: Parameters  # with each record that it reads among them, or `tables` for those of its sets
     arrays: Mapping[Port, CallersArray]
-    plan: Plan
+    plan: Plan | None = None  # if it is made beforehand
     plan_function: str = ""  # which gives that plan, if the driver reads it as it runs
-    orbitals_a: int = 0  # if its blocks lie in a molecule's matrix, from `first_a` and `first_b`: how many are A's
+    # If its blocks lie in a molecule's matrix, from `first_a` and `first_b`: the C of how many orbitals A has, and both.
+    orbitals: Sequence[str] = ()
 
 
 def known_size(expression: Size, plan: Plan) -> int:
@@ -45,12 +46,19 @@ def known_size(expression: Size, plan: Plan) -> int:
     return int(sp.sympify(expression).subs(numbers))
 
 
+def _slots_and_signs(transfer: Transfer) -> str:
+    return "NULL, NULL" if transfer.placement == "in order" else "plan->slots, plan->signs"
+
+
 class OneBondPrinter(Printer):
-    """The printer of a driver whose view has its plan's numbers. It adds the copies that it needs to `copies`."""
+    """The printer of such a function. It adds the copies that it needs to `copies`.
+
+    Sets take their turns. Their integrals are one array (sets, integrals), and their blocks a pointer for each.
+    """
 
     def __init__(self, driver: Driver, call: OneBondCall, precision: str, copies: Copies) -> None:
         super().__init__(driver.function, precision)
-        self.call, self._copies = call, copies
+        self.view, self.call, self._copies = driver.plan, call, copies
 
     def text(self) -> str:
         lines = [*self.preamble(), *self.lines(self.function.body), "return TWOC_OK;"]
@@ -61,19 +69,30 @@ class OneBondPrinter(Printer):
         call = self.call
         if TABLE_PORT.name in call.parameters:
             yield "if (!twoc_is_table(table)) return TWOC_BAD_ARGUMENT;"
-        if call.orbitals_a:
+        if "sets" in call.parameters:
+            yield from self._tests_of_sets()
+        if call.orbitals:
             yield "if (first_a < 0 || first_b < 0) return TWOC_BAD_ARGUMENT;"
-            yield f"const atom_pair atoms = {{{call.orbitals_a}, {call.plan.shape[0]}, first_a, first_b}};"
+            yield f"const atom_pair atoms = {{{', '.join(call.orbitals)}, first_a, first_b}};"
         if call.plan_function:
             yield f"const twoc_plan own = {call.plan_function}(TWOC_ROW_MAJOR);"
             yield "const twoc_plan *const plan = &own;"
         if any(IS_OWN in mentions(statement) for statement in self.function.body):
             yield f"const mask {IS_OWN} = 1;"
 
-    def room_for(self, statement: nodes.Allocate) -> str:
-        return str(known_size(statement.array.size, self.call.plan))
+    def _tests_of_sets(self) -> Lines:
+        faults = [f"!{array.name}[set]" for port, array in self.call.arrays.items() if port.has_sets and array.strides]
+        if "tables" in self.call.parameters:
+            faults.append("!twoc_is_table(tables + set)")
+        yield TEST_OF_SETS
+        yield from braced("for (int set = 0; set < sets; set++)", [f"if ({' || '.join(faults)}) return TWOC_BAD_ARGUMENT;"])
+
+    def room_for(self, statement: nodes.Allocate) -> str | None:
+        return str(self.view.largest(statement.array.size))
 
     def record(self, name: str) -> str:
+        if name == TABLE and "tables" in self.call.parameters:
+            return f"tables + {SET}"
         if name not in self.call.parameters and not (name == PLAN and self.call.plan_function):
             raise self.refusal(f"a use of the {name}, which the call does not have")
         return name
@@ -86,49 +105,58 @@ class OneBondPrinter(Printer):
         strides = ", ".join(source.strides[:2])
         if isinstance(statement.placement, Placement) and source.strides:
             yield f"{self._loading_copy(statement)}({self.start_of(statement)}, {strides}, {array});"
-        elif statement.adds or statement.port.has_sets:
-            raise self.refusal(f"a load of {statement.port.name} that adds, or that has sets")
-        elif statement.placement == "by plan" and self.call.orbitals_a:
-            yield f"load_pair(plan, atoms, {self.start_of(statement)}, {strides}, {array});"
-        elif statement.placement != "in order":
+        elif statement.adds:
+            raise self.refusal(f"a load of {statement.port.name} that adds")
+        elif source.strides and self.call.orbitals:
+            yield f"load_pair({_slots_and_signs(statement)}, atoms, {self.start_of(statement)}, {strides}, {array});"
+        elif statement.placement != "in order" or source.strides:
             raise self.refusal(f"a load of {statement.port.name} with these strides and this placement")
         elif not statement.port.shape:
             yield f"{self.value(statement.array[0])} = {source.name};"
         elif statement.port.last_axis is None:
             yield " ".join(f"{self.value(each)} = {source.name}[{k}];" for k, each in enumerate(statement.array))
         else:
-            yield f"copy({statement.length}, {self.start_of(statement)}, {array});"
+            yield f"copy({size(statement.length)}, {self.start_of(statement)}, {array});"
 
     def store(self, statement: nodes.Store) -> Lines:
         target, array, start = self.call.arrays[statement.port], pointer(statement.array), self.start_of(statement)
         strides = ", ".join(target.strides[:2])
         if isinstance(statement.placement, Placement) and target.strides:
             yield f"{self._storing_copy(statement)}({start}, {strides}, {statement.adds:d}, {array});"
-        elif statement.placement == "by plan" and self.call.orbitals_a and statement.adds:
-            yield f"add_to_pair(plan, atoms, {start}, {strides}, {array});"
+        elif target.strides and self.call.orbitals and statement.adds:
+            yield f"add_to_pair({_slots_and_signs(statement)}, atoms, {start}, {strides}, {array});"
         elif statement.placement == "by plan" and not target.strides and not statement.adds:
             yield f"store_packed(plan, {statement.length}, {array}, {start});"
-        elif statement.placement != "in order" or statement.port.has_sets:
+        elif statement.placement != "in order" or statement.port.has_sets or target.strides:
             raise self.refusal(f"a store of {statement.port.name} with these strides and this placement")
         elif statement.port.last_axis is None:
             operator = "+=" if statement.adds else "="
             yield " ".join(f"{start}[{k}] {operator} {self.value(each)};" for k, each in enumerate(statement.array))
         else:
-            yield f"{'add_up' if statement.adds else 'copy'}({statement.length}, {array}, {start});"
+            yield f"{'add_up' if statement.adds else 'copy'}({size(statement.length)}, {array}, {start});"
 
-    def offset_of(self, transfer: Transfer) -> str:
-        """How far a transfer's section lies from the port's first number."""
+    def callers_block(self, block: nodes.CallersBlock) -> str:
+        return ", ".join([self.start_of(block), *self.call.arrays[block.port].strides[:2]])
+
+    def offset_of(self, transfer: Transfer | nodes.CallersBlock) -> Size:
+        """How far a section lies from the first number of its row."""
         strides = self.call.arrays[transfer.port].strides
-        return size(transfer.section * (Index(strides[2]) if strides[2:] else transfer.length))
+        return transfer.section * (Index(strides[2]) if strides[2:] else self.view.section_length(transfer.port))
 
-    def start_of(self, transfer: Transfer) -> str:
-        """The address of a transfer's section."""
-        name = self.call.arrays[transfer.port].name
-        return name if transfer.section == 0 else f"{name} + {self.offset_of(transfer)}"
+    def start_of(self, transfer: Transfer | nodes.CallersBlock) -> str:
+        """The address of a section. If its port has sets, it is that of the current one."""
+        port, offset = transfer.port, self.offset_of(transfer)
+        row = self.call.arrays[port].name
+        if port.has_sets and port.last_axis == BLOCK:
+            row += f"[{SET}]"
+        elif port.has_sets:
+            offset += SET * port.sections * self.view.section_length(port)
+        return row if offset == 0 else f"{row} + {size(offset)}"
 
     def elements_of(self, transfer: Transfer) -> Iterator[tuple[str, str, str]]:
         """For each element that a transfer moves: its offset in the caller's matrix, its sign, and its place in E."""
         assert isinstance(transfer.placement, Placement)
+        assert self.call.plan
         _, columns = self.call.plan.shape
         for element in transfer.piece or range(transfer.length):
             row, column = divmod(element, columns)
@@ -137,6 +165,7 @@ class OneBondPrinter(Printer):
 
     def shared_copy(self, verb: str, transfer: Transfer, parameters: Parameters, lines: Iterable[str]) -> str:
         """Adds a function that moves a block or a piece of one to the copies, and gives its name."""
+        assert self.call.plan
         name = f"{verb}_{self.call.plan.name}"
         if piece := transfer.piece:
             name += f"_{len(piece)}_from_{piece[0]}_to_{piece[-1]}"

@@ -9,7 +9,7 @@ from ...ir import nodes
 from ...ir.analysis import records_of
 from ...ir.nodes import Function, Parameter, Statement
 from ...ir.ports import Port
-from ...ir.values import CURVES, TABLE, Array, Flag, UniformSymbol
+from ...ir.values import CURVES, PLAN, TABLE, Array, Flag, UniformSymbol
 from ...layouts.tables import STENCIL
 from . import expressions
 from .expressions import pointer, size
@@ -22,13 +22,32 @@ TYPES = {
     "slots": "const int *",
     "reads": "const vec *",
     "writes": "vec *",
+    "reads block": "const twoc_real *",
+    "writes block": "twoc_real *",
 }
+STRIDES = {"row_stride": "ptrdiff_t ", "column_stride": "ptrdiff_t "}  # the parameters that follow a block
 _MOST_SUMS = 3  # that templates/c/gather.h has room for
 
 
 def print_kernels(functions: Iterable[Function], precision: str) -> str:
     """The C of some lowered kernels, one after the other."""
     return "\n".join(f"{Printer(function, precision).text()}\n" for function in functions)
+
+
+def _move_pair(move: nodes.MovePair) -> list[str]:
+    """A call of templates/c/shell_pairs.h."""
+    where = ", ".join([*map(size, (move.row, move.column, move.swapped)), *STRIDES])
+    arguments = [move.block, f"place_pair({where})", str(move.first.angular.size), str(move.second.angular.size)]
+    lists = []
+    for name, order in (("first", move.first), ("second", move.second)):
+        arguments.append("NULL" if order.is_standard else name)
+        if not order.is_standard:
+            signed = (str(sign * (index + 1)) for index, sign in zip(order.indices, order.signs, strict=True))
+            lists.append(f"{name}[] = {{{', '.join(signed)}}}")
+    if move.action != "load":
+        arguments.append(str(int(move.action == "add")))
+    call = f"{'load' if move.action == 'load' else 'store'}_shell_pair({', '.join(arguments)}, {pointer(move.array)});"
+    return [f"const int {', '.join(lists)};", call] if lists else [call]
 
 
 class Printer:
@@ -41,7 +60,10 @@ class Printer:
         """The whole function."""
         function = self.function
         parameters = {record: f"const twoc_{record} *" for record in records_of(function)}
-        parameters |= {each.name: TYPES[each.kind] for each in function.parameters}
+        for each in function.parameters:
+            parameters[each.name] = TYPES[each.kind]
+            if each.kind.endswith("block"):
+                parameters |= STRIDES
         start = f"{'INLINED' if function.inlined else 'CALLED'} void {function.name}"
         return definition(function.summary, start, parameters, self.lines(function.body))
 
@@ -79,6 +101,8 @@ class Printer:
                 return self.load(statement)
             case nodes.Store():
                 return self.store(statement)
+            case nodes.MovePair():
+                return _move_pair(statement)
             case nodes.Fail():
                 return self.fail(statement)
         raise self.refusal(f"a statement of the kind {type(statement).__name__}, which a pass must lower first")
@@ -125,6 +149,10 @@ class Printer:
         """The lines of a store."""
         raise self.refusal(f"a store of {statement.port.name}")
 
+    def callers_block(self, block: nodes.CallersBlock) -> str:
+        """The arguments that hand a kernel one of the caller's blocks: its address, and its `STRIDES`."""
+        raise self.refusal(f"a kernel that takes a block of {block.port.name}")
+
     def fail(self, statement: nodes.Fail) -> Iterable[str]:
         """The lines that end the call if a bond fails."""
         raise self.refusal("a failure")
@@ -170,6 +198,8 @@ class Printer:
                 return self.condition(argument)
             case "index":
                 return size(argument)
+            case "reads block" | "writes block":
+                return self.callers_block(argument)
         return parameter.name if isinstance(argument, list) else pointer(argument)
 
     def _loop(self, loop: nodes.Loop) -> Lines:
@@ -179,7 +209,8 @@ class Printer:
 
     def _each_item(self, loop: nodes.EachItem) -> list[str]:
         record, item = self.record(loop.record), loop.item
-        current = f"const twoc_{item} *{item} = {record}->{item}s + item;"
+        item_type = f"twoc_{item}" if loop.record in (PLAN, CURVES) else f"twoc_{loop.record}_{item}"
+        current = f"const {item_type} *{item} = {record}->{item}s + item;"
         start = f"for (int item = 0, items = {record}->{item}_count; item < items; item++)"
         return braced(start, [current, *self.lines(loop.body)])
 

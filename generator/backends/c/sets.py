@@ -5,12 +5,10 @@ A port with sets is one array (sets, row) if it is an input, and a pointer for e
 
 from ...ir import nodes
 from ...ir.nodes import Block, Placement, walk
-from ...layouts.plan import MOST_SETS
-from .expressions import pointer
-from .one_bond import STRIDES, OneBondPrinter
+from .expressions import pointer, size
+from .one_bond import TEST_OF_SETS, OneBondPrinter
+from .printer import STRIDES
 from .text import Lines, braced, definition
-
-TEST_OF_SETS = f"if (sets < 1 || sets > {MOST_SETS}) return TWOC_BAD_ARGUMENT;"
 
 
 def _holds(block: Block, kind: type) -> bool:
@@ -65,7 +63,8 @@ class SetsPrinter(OneBondPrinter):
             raise self.refusal(f"a load of the block {port.name}")
         if port.has_sets:
             stretch = f"{port.sections * statement.length}, {statement.length}"
-            yield f"load_sets({self.start_of(statement)}, {stretch}, group, sets, {pointer(statement.array)});"
+            start = name if statement.section == 0 else f"{name} + {size(self.offset_of(statement))}"
+            yield f"load_sets({start}, {stretch}, group, sets, {pointer(statement.array)});"
         elif port.shape and port.last_axis is None:
             yield " ".join(f"{self.value(each)} = splat({name}[{k}]);" for k, each in enumerate(statement.array))
         else:
@@ -76,7 +75,7 @@ class SetsPrinter(OneBondPrinter):
         # Lanes past the last set repeat it, which is harmless only if a store overwrites.
         if statement.adds or not statement.port.has_sets or statement.placement == "by plan":
             raise self.refusal(f"a store of {statement.port.name} that adds, has no sets, or has no known placement")
-        yield f"find_sets({target.name}, {self.offset_of(statement)}, group, sets, to);"
+        yield f"find_sets({target.name}, {size(self.offset_of(statement))}, group, sets, to);"
         if not isinstance(statement.placement, Placement):
             yield from (f"put_sets(to, {k}, {self.value(array[k])});" for k in range(statement.length))
             return
