@@ -25,15 +25,17 @@ def _export(folder: Path, options: str) -> float:
     return time.perf_counter() - start
 
 
-def one_bond(folder: Path) -> None:
+def one_bond(folder: Path, subject: str = "listed bases") -> None:
+    """Times an export that is compiled already, as kernels.o."""
     if "DFTB_PEER_LIB" not in os.environ:
         print("\nSkipped the one-bond call beside DFTB+: it needs `make bench`, micromamba and gfortran.")
         return
-    heading("the one-bond call from Fortran, against DFTB+'s rotateH0")
+    heading(f"the one-bond call for {subject}, called from Fortran, against DFTB+'s rotateH0")
     prefix = Path(os.environ["DFTB_PEER_LIB"]).parents[1]
     program = Path(__file__).with_name("beside_dftbplus.f90")
     library = [f"-I{prefix}/include/dftbplus/modfiles", f"-L{prefix}/lib", "-ldftbplus", f"-Wl,-rpath,{prefix}/lib"]
-    subprocess.run(["gfortran", "-O2", "twocenter.f90", program, "kernels.o", *library], cwd=folder, check=True)
+    wrapper = ["twocenter.f90"] if (folder / "twocenter.c").exists() else []
+    subprocess.run(["gfortran", "-O2", *wrapper, program, "kernels.o", *library], cwd=folder, check=True)
     for line in subprocess.check_output([folder / "a.out", "200"], text=True).splitlines():
         name, difference, ours, theirs = line.split()
         np.testing.assert_array_less(float(difference), 1e-13)

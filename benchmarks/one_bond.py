@@ -38,7 +38,7 @@ def bound(function: Callable[..., int], shells: str, *arrays: np.ndarray) -> Cal
     pointers = (each.ctypes.data_as(ctypes.c_void_p) for each in arrays)
     call = partial(function, shells.encode(), ctypes.c_long(len(arrays[0])), *pointers)
     if call():
-        raise RuntimeError(f"{function.__name__} failed for {shells}")
+        raise RuntimeError(f"{function} failed for {shells}")
     return call
 
 

@@ -17,6 +17,7 @@ PARTS = [
     "gpu",
     "embedded",
     "one_bond",
+    "any_basis",
     "models",
     "scc",
     "integrals",

@@ -32,6 +32,9 @@ NEEDS = {
     '"dftb+"': "dftb+",
     "gfortran ": "gfortran",
     "cmake ": "cmake",
+    "fpm ": "fpm",
+    "meson ": "meson",
+    "rustc ": "rustc",
     "mpiexec ": "mpiexec",
 }
 

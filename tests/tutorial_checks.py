@@ -8,6 +8,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import reference
 from ase.units import Bohr, Hartree
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
@@ -47,7 +48,7 @@ def fit_to_bands(page, model, **_):
     assert_near(model.onsite.tolist(), onsite, 1e-3)
 
 
-def nddo(page, MOPAC, w, eri, lower, **_):
+def nddo(page, MOPAC, w, eri, lower, standard, with_d, **_):
     def canonical(name):
         """The same for all spellings of one integral."""
         spellings = (name, name.translate(str.maketrans("pq", "qp")))
@@ -61,12 +62,16 @@ def nddo(page, MOPAC, w, eri, lower, **_):
     ri = np.loadtxt("ri.txt")
     assert_near(ri[21], (ri[18] - ri[20]) / 2, 1e-12)
     assert_near(w.flat[::10], eri[*lower, 0, 0], 1e-12)
+    turn = reference.rotation([0, 1, 2], reference.bond_axes([1, 1.5, 3]))[[0, 3, 1, 2, 8, 7, 6, 5, 4]]
+    turned, pairs = np.einsum("ia,jb,kc,ld,abcd->ijkl", *[turn] * 4, standard, optimize=True), np.tril_indices(9)
+    assert_near(np.loadtxt("w.txt").reshape(45, 45), turned[*pairs][:, *pairs], 1e-12)
     *odd_in_z, last = (str(number) for number, name in enumerate(MOPAC, 1) if name.count("o") % 2)
     page.says(
         f"computes {len(ri)} repulsion integrals",
         f"into {w.size} global ones",
         f"We take {len(lines)} integrals, because MOPAC's 22nd is half the difference of its 19th and its 21st",
         f"negate their integrals {', '.join(odd_in_z)} and {last}",
+        f"Two spd atoms have {len(with_d.labels)} independent integrals",
         "the elements 1, 11, 21 and so on",
     )
 
@@ -117,6 +122,8 @@ def recover_integrals(page, integrals, law, power, **_):
 def replace_a_routine(page, **_):
     labels = re.search(r"integrals: (.*)", page.printed)[1]
     page.says(f"there are five: `{labels}`")
+    old, new = re.findall(r"force:(.*)", page.printed)
+    assert old == new
 
 
 def repulsion_from_c(page, from_c, **_):

@@ -93,6 +93,27 @@ def allocations(function: Function) -> list[Allocate]:
     return [statement for statement in walk(function.body) if isinstance(statement, Allocate)]
 
 
+def loads_in_place(function: Function) -> dict[str, nodes.Load]:
+    """The loads that need no copy, by their array's name: each fills a whole array in order, which is only read."""
+    changes: list[str] = []
+    loads = {}
+    for statement in walk(function.body):
+        match statement:
+            case nodes.Load(array=array):
+                changes.append(array.name)
+                if statement.placement == "in order" and not statement.adds and array.offset == 0:
+                    loads[array.name] = statement
+            case nodes.Assignment(target=Element() as target):
+                changes.append(target.array)
+            case Call():
+                given = zip(statement.function.parameters, statement.arguments, strict=True)
+                changes += [argument.name for parameter, argument in given if parameter.kind == "writes"]
+            case nodes.TableRows():
+                changes += [array.name for array in statement.sums]
+    sizes = {each.array.name: each.array.size for each in allocations(function)}
+    return {name: load for name, load in loads.items() if changes.count(name) == 1 and sizes[name] == load.length}
+
+
 def in_workspace(function: Function, largest_local: float) -> list[Allocate]:
     """The arrays that cannot be local variables: those whose size only a plan knows, and those that are too large."""
     return [each for each in allocations(function) if not is_known(each.array.size) or each.array.size > largest_local]

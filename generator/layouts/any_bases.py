@@ -24,7 +24,8 @@ def most_elements(lmax: int) -> int:
 def most_integrals(lmax: int) -> int:
     """A bound on the bond integrals of such a block.
 
-    A pair of shells with n elements has at most (sqrt(n) + 1) / 2, and the sum of the roots is largest if all are equal.
+    A pair of shells with n elements has at most (sqrt(n) + 1) / 2, and the sum of the roots is largest if all are
+    equal.
     """
     pairs = MOST_SHELLS**2
     return (isqrt(pairs * most_elements(lmax)) + pairs) // 2

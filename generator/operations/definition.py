@@ -30,7 +30,9 @@ FORCES = Port("forces", (XYZ,), singular="force")
 class Body(Builder):
     """The builder of a driver's function, which can also read, write and fail."""
 
-    def __init__(self, name: str, summary: str, plan: PlanView, inputs: Sequence[Port], loops_over_sets: bool = False) -> None:
+    def __init__(
+        self, name: str, summary: str, plan: PlanView, inputs: Sequence[Port], loops_over_sets: bool = False
+    ) -> None:
         super().__init__(name, summary, inlined=False)
         self.plan, self.inputs, self.loops_over_sets = plan, inputs, loops_over_sets
         self._checks = count(1)

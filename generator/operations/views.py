@@ -11,7 +11,20 @@ from ..layouts import any_bases
 from ..layouts.blocks import ShellPair
 from ..layouts.conventions import Convention
 from ..layouts.distributions import Distributions
-from ..layouts.plan import BLOCKS, DENSE, FOCK, HARMONICS, PAIR, ROTATIONS, SWEEP, SYMMETRIC_FOCK, TABLES, TENSORS, TURN, Plan
+from ..layouts.plan import (
+    BLOCKS,
+    DENSE,
+    FOCK,
+    HARMONICS,
+    PAIR,
+    ROTATIONS,
+    SWEEP,
+    SYMMETRIC_FOCK,
+    TABLES,
+    TENSORS,
+    TURN,
+    Plan,
+)
 from ..layouts.shells import CUBIC_F, Angular
 from ..layouts.tensors import multipole_pairs
 

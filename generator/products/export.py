@@ -101,7 +101,9 @@ def _source(contents: Contents, headers: Texts, description: dict[str, Any]) -> 
     precision, has_paths = contents.options.precision, bool(contents.bulk.drivers)
     own = {
         "plans.h": _plans(contents, subjects or subjects_with_plans(contents)),
-        "single_kernels.h": _kernels([each for each in without_vectors if each not in contents.bulk.kernels], precision),
+        "single_kernels.h": _kernels(
+            [each for each in without_vectors if each not in contents.bulk.kernels], precision
+        ),
         "looped.h": calls_bond_by_bond(contents),
     }
     in_work = (len(workspace_of(driver)) for call, driver in contents.any_drivers.items() if not call.is_single)

@@ -60,7 +60,7 @@ class AnyBases:
         sources, factors = dependence(self.repulsion_lmax)
         ms = np.array(list(product(range(2 * self.repulsion_lmax + 1), repeat=4)))
         of_sources: list[list[tuple[int, int, int, int, float]]] = [[] for _ in ms]
-        for entry, choice in zip(*np.nonzero(factors), strict=True):
+        for entry, choice in zip(*np.nonzero(np.array(factors)), strict=True):
             source = sources[entry][choice]
             i, j, k, l = (ms[entry] - ms[source]).tolist()
             of_sources[source].append((i, j, k, l, factors[entry][choice]))

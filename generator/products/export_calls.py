@@ -76,7 +76,9 @@ class Argument(NamedTuple):
     """An argument of a public call, in no particular language. templates/export/twocenter.h.j2 explains each kind."""
 
     name: str
-    kind: Literal["handle", "shell", "bonds", "sets", "array", "number", "table", "first", "stride", "order", "work", "bad"]
+    kind: Literal[
+        "handle", "shell", "bonds", "sets", "array", "number", "table", "first", "stride", "order", "work", "bad"
+    ]
     port: Port = TABLE_PORT  # of an array, a number or a stride
     axis: int = 0  # of a stride: rows, columns or Cartesian; of a shell or a first orbital: the atom
 

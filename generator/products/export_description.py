@@ -18,7 +18,10 @@ def described(contents: Contents) -> dict[str, Any]:
         tensors.append(ExportedTensor(a, b, options.convention, options.kinds[0]))
         shell_orbitals = {letter: options.convention.orbital_names([l]) for l, letter in enumerate(any_bases.letters)}
     too_large = (
-        case.bases for call in contents.calls for case in contents.cases[call.subject] if not contents.serves(call, case)
+        case.bases
+        for call in contents.calls
+        for case in contents.cases[call.subject]
+        if not contents.serves(call, case)
     )
     return {
         "options": options,

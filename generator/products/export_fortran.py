@@ -41,7 +41,8 @@ def wrapper_module(contents: Contents, description: dict[str, Any]) -> str:
 
 def _wrapper(call: PublicCall) -> dict[str, Any]:
     """What module.f90.j2 needs of a call."""
-    declarations, tests = [], []
+    declarations = []
+    tests: list[str] = []
     for argument in call.arguments:
         if dummy := dummy_of(call, argument):
             has_address = argument.kind == "table" or (argument.kind == "array" and argument.port in call.strided)
@@ -77,7 +78,9 @@ def _passing(call: PublicCall, argument: Argument) -> Passing:
             return Passing(f"integer(c_intptr_t), value :: {name}", f"apart({', '.join(ends)})")
         case "order":
             # A triangular matrix is one list, as NDDO codes keep it.
-            return Passing("integer(c_int), value :: order", "row_major" if call.subject is TRIANGULAR else "column_major")
+            return Passing(
+                "integer(c_int), value :: order", "row_major" if call.subject is TRIANGULAR else "column_major"
+            )
         case "work":
             local, setup = "real(twoc_real), allocatable :: work(:)", "allocate(work(repulsion%work))"
             return Passing("real(twoc_real), intent(out) :: work(*)", name, local, setup)
@@ -106,7 +109,9 @@ def _table(call: PublicCall, name: str) -> Passing:
 def _array(call: PublicCall, port: Port) -> Passing:
     name = call.name_of(port)
     if port not in call.strided:
-        return Passing(f"real(twoc_real), intent({'inout' if port in call.operation.outputs else 'in'}) :: {name}(*)", name)
+        return Passing(
+            f"real(twoc_real), intent({'inout' if port in call.operation.outputs else 'in'}) :: {name}(*)", name
+        )
     if not call.has_sets:
         return Passing(f"type(c_ptr), value :: {name}", _element(call, port, None))
     local, setup = f"type(c_ptr) :: {name}_at({MOST_SETS})", f"{name}_at(set) = {_element(call, port, None, 'set')}"

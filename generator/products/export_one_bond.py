@@ -101,7 +101,9 @@ def plain_calls(contents: Contents) -> str:
 def calls_bond_by_bond(contents: Contents) -> str:
     """The bulk calls for repulsion with any shells, which need no vectors either."""
     texts = [
-        BondByBondPrinter(driver, _for_any_shells(call, driver), contents.options.precision, _SHAPES[call.subject]).text()
+        BondByBondPrinter(
+            driver, _for_any_shells(call, driver), contents.options.precision, _SHAPES[call.subject]
+        ).text()
         for call, driver in contents.any_drivers.items()
         if not call.is_single
     ]

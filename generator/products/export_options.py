@@ -88,7 +88,10 @@ class Options:
     @property
     def features(self) -> set[str]:
         """The kernels, and "hessians" and "any_shells" if the export has those."""
-        holds = {"hessians": self.has_hessians and "derivatives" in self.kernels, "any_shells": self.any_lmax is not None}
+        holds = {
+            "hessians": self.has_hessians and "derivatives" in self.kernels,
+            "any_shells": self.any_lmax is not None,
+        }
         return {*self.kernels, *(name for name in holds if holds[name])}
 
     @property
@@ -132,7 +135,9 @@ def _pair_of_bases(text: str) -> tuple[str, str]:
         raise ValueError(f"got l = {max(a + b)} in {text!r}; the generator goes up to l = {LARGEST_LMAX}")
     size = orbital_count(a) * orbital_count(b)
     if size > MOST_ELEMENTS:
-        raise ValueError(f"the block of {text!r} has {size} elements; the limit is {MOST_ELEMENTS}, so export it in parts")
+        raise ValueError(
+            f"the block of {text!r} has {size} elements; the limit is {MOST_ELEMENTS}, so export it in parts"
+        )
     return "".join(LETTERS[l] for l in a), "".join(LETTERS[l] for l in b)
 
 

@@ -139,7 +139,9 @@ class _Procedures:
             own = OneBondCall(
                 name=self.module.names(name),
                 ports=_ports(call),
-                shape=(Field(f"{TENSOR}.triangle"),) if call.subject is TRIANGULAR else (Field(f"{TENSOR}.orbitals"),) * 2,
+                shape=(Field(f"{TENSOR}.triangle"),)
+                if call.subject is TRIANGULAR
+                else (Field(f"{TENSOR}.orbitals"),) * 2,
                 orbitals_a=Field(f"{TENSOR}.a%orbitals") if is_matrix else 0,
             )
             self._for_any_shells[name] = self._added(self._contents.any_drivers[call], own), own

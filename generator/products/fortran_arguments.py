@@ -1,4 +1,4 @@
-"""The arguments of an export's calls as a Fortran program sees them. The wrapper of C and the pure module share them."""
+"""The arguments of an export's calls as a Fortran program sees them. Both kinds of module share them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -141,4 +141,6 @@ def _array(call: PublicCall, port: Port) -> Dummy:
     words = {XYZ: "3", SETS: "sets", INTEGRALS: "count", BLOCK: _BLOCK_AXES.get(call.subject, "rows, columns")}
     axes = [*(words[axis] for axis in port.shape[::-1]), *([] if call.is_single else ["n"])]
     meaning = f"({', '.join(axes)}): {MEANINGS[name]}{', added' if is_output and call.adds else ''}"
-    return Dummy(Declaration(", ".join(attributes), name, f"({', '.join([':'] * rank)})", meaning), _shape_tests(call, port))
+    return Dummy(
+        Declaration(", ".join(attributes), name, f"({', '.join([':'] * rank)})", meaning), _shape_tests(call, port)
+    )

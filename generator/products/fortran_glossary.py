@@ -7,11 +7,12 @@ SUMMARIES = {
     "one_add_block": "Adds the block of one bond to what is there, as for a sum over periodic images.",
     "one_gradient": "The derivatives of a block by the x, y and z of the bond vector.",
     "one_hessian": "The second derivatives of a block by the bond vector.",
-    "one_contract": "The sum of weights times gradient, which is never formed. That is the force on A, and minus that on B.",
+    "one_contract": "The sum of weights times gradient, which is never formed. "
+    "That is the force on A, and minus that on B.",
     "one_sets": "The blocks of several sets of integrals at one bond, such as those of H and of S.",
     "one_sets_with_gradients": "The blocks of several sets of integrals, and their derivatives by the bond vector.",
-    "one_sets_contract": "As twoc_one_contract, summed over several sets. For H and S, the weights are the density matrix "
-    "and minus the energy-weighted one.",
+    "one_sets_contract": "As twoc_one_contract, summed over several sets. "
+    "For H and S, the weights are the density matrix and minus the energy-weighted one.",
     "shell_block": "The block of one pair of shells, for a code that loops over those.",
     "shell_gradient": "The derivatives of that block by the bond vector.",
     "shell_contract": "As twoc_one_contract, for one pair of shells.",
@@ -20,11 +21,12 @@ SUMMARIES = {
     "one_to_global": "A block between the orbitals of two local frames, turned into the global ones.",
     "rotation": "A shell's rotation matrix D for an orthonormal frame. Between two frames, a block is D_a^T block D_b.",
     "bond_axes": "A right-handed frame whose z lies along a bond.",
-    "repulsion_one_triangular": "The repulsion integrals of one pair as the list (ij, kl) that NDDO codes keep, with kl "
-    "fastest. Two indices on one atom have i >= j.",
-    "repulsion_one_fock": "Adds one pair's J and K to the matrix of a whole molecule. J(i, j) sums (ij|kl) P(k, l), and "
-    "K(i, k) sums (ij|kl) P(j, l).",
-    "repulsion_one_fock_gradient": "The derivative by the bond vector of sum(left * fock), where fock is that of `right`.",
+    "repulsion_one_triangular": "The repulsion integrals of one pair as the list (ij, kl) that NDDO codes keep, "
+    "with kl fastest. Two indices on one atom have i >= j.",
+    "repulsion_one_fock": "Adds one pair's J and K to the matrix of a whole molecule. "
+    "J(i, j) sums (ij|kl) P(k, l), and K(i, k) sums (ij|kl) P(j, l).",
+    "repulsion_one_fock_gradient": "The derivative by the bond vector of sum(left * fock), "
+    "where fock is that of `right`.",
 }
 
 # By a parameter's name, less the digits at its end.
@@ -90,7 +92,7 @@ _OF_KERNELS = {
     "is_in_tail": "whether the bond lies in the tail",
     "beyond": "how far past the last row it lies",
     "term": "the value of (ij|kl)",
-    **{index: "an orbital of (ij|kl)" for index in "ijk"},
+    **dict.fromkeys("ijk", "an orbital of (ij|kl)"),
     "l": "an orbital of (ij|kl)",
 }
 

@@ -26,7 +26,8 @@ INLINED void store_shell_pair(twoc_real *block, pair_place place, int height, in
         TWOC_UNROLL(7)
         for (int j = 0; j < width; j++) {
             twoc_real *const to = block + place.start + i * place.down + j * place.across;
-            const vec value = sign_in(first, i) * sign_in(second, j) * E[index_in(first, i) * width + index_in(second, j)];
+            const int slot = index_in(first, i) * width + index_in(second, j);
+            const vec value = sign_in(first, i) * sign_in(second, j) * E[slot];
             *to = adding ? *to + value : value;
         }
     }

@@ -88,8 +88,8 @@ INLINED void store_rows(twoc_real *output, int length, bundle bonds, int start, 
 
 /* Where the numbers of a section lie in a thread's array: in order, or at some slots, perhaps with signs. */
 struct in_order {
-    __device__ int slot(int i) const { return i; }
-    __device__ vec with_sign(int, vec value) const { return value; }
+    [[maybe_unused]] __device__ int slot(int i) const { return i; }
+    [[maybe_unused]] __device__ vec with_sign(int, vec value) const { return value; }
 };
 
 template <bool SIGNED> struct by_plan {

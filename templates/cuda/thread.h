@@ -26,6 +26,7 @@ struct interleaved {
     vec *first;
     __device__ vec &operator[](int i) const { return first[WARP * i]; }
     __device__ interleaved operator+(int i) const { return {first + WARP * i}; }
+    [[maybe_unused]] __device__ interleaved operator-(int i) const { return {first - WARP * i}; }
 };
 
 /* This thread's scratch memory, if each has `size` numbers. */

@@ -12,8 +12,13 @@ dim3 threadIdx, blockIdx, blockDim, gridDim;
 namespace {
 enum { WARP = 32, MOST_THREADS = 128, MOST_COPIES = 256, STACK = 1 << 20 };
 
-struct thread {
+struct coroutine {
     ucontext_t context;
+    void *jump[5];
+    bool has_run;
+};
+
+struct thread : coroutine {
     bool is_done;
     long long offered; /* to the other lanes */
     int copy_count;
@@ -25,14 +30,35 @@ struct thread {
     alignas(64) char stack[STACK];
 } threads[MOST_THREADS];
 
-ucontext_t scheduler;
+coroutine scheduler;
 void (*body)(void *);
 void *body_argument;
 
+[[gnu::noinline, maybe_unused]] void resume(coroutine &to)
+{
+    if (to.has_run) __builtin_longjmp(to.jump, 1);
+    setcontext(&to.context);
+}
+
+/* swapcontext makes a system call each time, which would take most of a run. But the sanitizer knows only that. */
+[[gnu::noinline]] void switch_to(coroutine &from, coroutine &to)
+{
+    from.has_run = true;
+#ifdef __SANITIZE_ADDRESS__
+    swapcontext(&from.context, &to.context);
+#else
+    if (!__builtin_setjmp(from.jump)) resume(to);
+#endif
+}
+
+/* A coroutine that is done serves the next block too. */
 void run_thread()
 {
-    body(body_argument);
-    threads[threadIdx.x].is_done = true;
+    for (;;) {
+        body(body_argument);
+        threads[threadIdx.x].is_done = true;
+        switch_to(threads[threadIdx.x], scheduler);
+    }
 }
 
 /* Gives each lane of a warp one turn, and returns how many are done. */
@@ -41,7 +67,7 @@ int run_warp(unsigned warp)
     int done = 0;
     for (int turn = 0; turn < WARP; turn++) {
         threadIdx.x = WARP * warp + ((blockIdx.x + warp) % 2 ? WARP - 1 - turn : turn);
-        if (!threads[threadIdx.x].is_done) swapcontext(&scheduler, &threads[threadIdx.x].context);
+        if (!threads[threadIdx.x].is_done) switch_to(scheduler, threads[threadIdx.x]);
         done += threads[threadIdx.x].is_done;
     }
     return done;
@@ -50,10 +76,13 @@ int run_warp(unsigned warp)
 bool run_block()
 {
     for (thread *each = threads; each < threads + blockDim.x; each++) {
-        getcontext(&each->context);
-        each->context.uc_stack.ss_sp = each->stack, each->context.uc_stack.ss_size = STACK;
-        each->context.uc_link = &scheduler, each->is_done = false, each->copy_count = 0;
-        makecontext(&each->context, run_thread, 0);
+        if (!each->is_done) {
+            getcontext(&each->context);
+            each->context.uc_stack.ss_sp = each->stack, each->context.uc_stack.ss_size = STACK;
+            makecontext(&each->context, run_thread, 0);
+            each->has_run = false;
+        }
+        each->is_done = false, each->copy_count = 0;
     }
     for (unsigned done = 0; done < blockDim.x;) {
         done = 0;
@@ -68,7 +97,7 @@ bool run_block()
 const thread *own_warp() { return threads + threadIdx.x / WARP * WARP; }
 } // namespace
 
-void __syncwarp() { swapcontext(&threads[threadIdx.x].context, &scheduler); }
+void __syncwarp() { switch_to(threads[threadIdx.x], scheduler); }
 
 long long __shfl_sync(unsigned, long long value, int lane)
 {

@@ -38,7 +38,7 @@ def test_the_default_export_is_fit_to_vendor(tmp_path):
         assert all(each in top for each in ("SPDX-License-Identifier: MIT", holder, f"twocenter {tc.__version__}"))
 
 
-@pytest.mark.parametrize("name", ["small", "nddo"])
+@pytest.mark.parametrize("name", ["small", "nddo", "any small", "tiny fortran"])
 def test_the_command_in_the_readme_makes_the_same_files(export, tmp_path, monkeypatch, name):
     command = re.search(r"^    twocenter (export .*)", (export(name) / "README.md").read_text(), re.MULTILINE)[1]
     monkeypatch.chdir(tmp_path)
@@ -76,6 +76,14 @@ def test_a_prefix_that_starts_with_ours_is_applied_once(tmp_path):
         (["--kind", "aabb"], "add repulsion or fock"),
         (["--kernels", "fock", "--kind", "abba"], "unknown kinds"),
         (["--kernels", "forces"], "blocks, derivatives"),
+        (["--lmax", "11"], "up to l = 10"),
+        (["--lmax", "-1"], "from l = 0"),
+        (["--lmax", "1", "--shells", "spd"], "past --lmax 1"),
+        (["--lmax", "3", "--convention", "mopac"], "past d"),
+        (["--lmax", "1", "--language", "cuda"], "for C and Fortran"),
+        (["--calls", "some"], "one, bulk or both"),
+        (["--calls", "bulk", "--language", "fortran"], "only --calls one"),
+        (["--calls", "one", "--language", "cuda"], "only --calls bulk"),
         (["--precision", "half"], "invalid choice"),
         (["--language", "python", "--kernels", "blocks", "tables"], "Python has no tables"),
         (["--language", "python", "--prefix", "tb"], "are for C"),
@@ -96,6 +104,12 @@ def test_an_export_replaces_an_export_and_spares_the_rest(tmp_path):
     assert "twoc_gaunt" in header.read_text()
     assert not (tmp_path / "twocenter_inline.h").exists()
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_an_export_to_fortran_leaves_no_c_behind(tmp_path):
+    for language in ("c", "fortran"):
+        assert main(["export", str(tmp_path), *SMALL, "--language", language]) == 0
+    assert {path.suffix for path in tmp_path.iterdir()} == {".f90", ".toml", ".txt", ".md"}
 
 
 @pytest.mark.parametrize("edited", [False, True])

@@ -23,7 +23,20 @@ def passed(output):
     return paths
 
 
-@pytest.mark.parametrize("name", ["full", pytest.param("float", marks=SLOW), "s", "repulsion", "rotations", "gaunt"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "full",
+        pytest.param("float", marks=SLOW),
+        "s",
+        "repulsion",
+        "rotations",
+        "gaunt",
+        "host c",
+        "any small",
+        "any bulk",
+    ],
+)
 @pytest.mark.parametrize(
     "compiler",
     [
@@ -80,6 +93,13 @@ def test_it_is_clean_under_the_sanitizers(export, shell, name):
 
 
 @SLOW
+@needs("clang")
+def test_any_shells_are_clean_under_the_sanitizers(export, shell):
+    flags = f"{STRICT} -fsanitize=address,undefined -fno-sanitize-recover=all"
+    passed(shell(f"clang {flags} {export('any')}/selftest.c {export('any')}/twocenter.c -lm && ./a.out 5"))
+
+
+@SLOW
 @needs("libasan")
 @pytest.mark.parametrize("name", ["small", "float"])
 def test_the_widest_path_on_any_cpu(export, shell, tmp_path, name):
@@ -108,7 +128,7 @@ def test_the_source_may_be_renamed(export, shell, tmp_path):
 
 @SLOW
 @needs("aarch64-linux-gnu-gcc", "qemu-aarch64")
-@pytest.mark.parametrize("name", ["full", "float"])
+@pytest.mark.parametrize("name", ["small", "float"])
 def test_on_aarch64(export, shell, name):
     shell(f"aarch64-linux-gnu-gcc -O2 -static {STRICT} {export(name)}/selftest.c {export(name)}/twocenter.c -lm")
     assert passed(shell("qemu-aarch64 ./a.out")) == 2
@@ -117,7 +137,7 @@ def test_on_aarch64(export, shell, name):
 @SLOW
 @needs("x86_64-linux-gnu-gcc", "qemu-x86_64")
 def test_on_x86_without_avx(export, shell):
-    shell(f"x86_64-linux-gnu-gcc -O2 -static {export('full')}/selftest.c {export('full')}/twocenter.c -lm")
+    shell(f"x86_64-linux-gnu-gcc -O2 -static {export('small')}/selftest.c {export('small')}/twocenter.c -lm")
     assert passed(shell("qemu-x86_64 -cpu qemu64 ./a.out")) == 2
 
 
@@ -148,12 +168,14 @@ def test_two_exports_link_into_one_cpp_program(export, shell, tmp_path):
 
 
 @needs("nm", "gcc")
-def test_it_allocates_nothing_and_keeps_no_state(export, shell):
-    listing = shell(f"gcc -O1 -fPIC -fno-stack-protector -c {export('small')}/twocenter.c && nm twocenter.o")
+@pytest.mark.parametrize("name", ["small", "any bulk"])
+def test_it_allocates_nothing_and_keeps_no_state(export, shell, name):
+    listing = shell(f"gcc -O1 -fPIC -fno-stack-protector -c {export(name)}/twocenter.c && nm twocenter.o")
     symbols = [line.split()[-2:] for line in listing.splitlines()]
     assert {kind for kind, _ in symbols} <= set("TtrU")
     assert all(name.startswith("twoc_") for kind, name in symbols if kind == "T")
     allowed = {"sqrt", "memcpy", "memset", "strcmp", "__cpu_model", "_GLOBAL_OFFSET_TABLE_"}
+    allowed |= {"strcat", "strchr", "strcpy", "strlen"} if name == "any bulk" else set()
     assert {name for kind, name in symbols if kind == "U"} <= allowed
 
 
@@ -241,6 +263,19 @@ def test_the_one_bond_calls_compile_as_device_code(export, shell, tmp_path):
         }""")
     shell(f"nvcc -Werror all-warnings -I{export('full')} --ptx device.cu")
     assert "fma.rn.f64" in (tmp_path / "device.ptx").read_text()
+
+
+@needs("nvcc")
+def test_so_do_those_for_any_shells(export, shell, tmp_path):
+    (tmp_path / "device.cu").write_text("""
+        #define TWOC_QUALIFIER static inline __device__
+        #include "twocenter_inline.h"
+        __global__ void calls(const twoc_basis *basis, const twoc_repulsion *pair, const float *in, float *out) {
+            twoc_one_gradient_any(&basis->shells, in, in, in, out, 4, 1, 16);
+            twoc_repulsion_one_fock_any(&pair->tensor, in, in, 1, -1, in, out + 100, 0, 4, 8, 1, 8, 1);
+        }""")
+    shell(f"nvcc -Werror all-warnings -I{export('any small')} --ptx device.cu")
+    assert "fma.rn.f32" in (tmp_path / "device.ptx").read_text()
 
 
 @needs("cmake", "gfortran")

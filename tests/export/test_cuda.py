@@ -10,7 +10,7 @@ from emulator.device import FOLDER
 from twocenter.cli import main
 
 needs = pytest.mark.needs
-SANITIZED = "-fsanitize=address,undefined -fno-sanitize-recover=all"
+SANITIZED = "-fsanitize=address,undefined -fno-sanitize-recover=all -static-libasan"
 
 
 def emulated(folder, program, flags=""):

@@ -25,7 +25,7 @@ def build(shell, folder, program, flags=STRICT):
     shell(f"gfortran {flags} {folder}/twocenter.f90 {program} kernels.o")
 
 
-@pytest.mark.parametrize("name", ["float", "s", "repulsion", "rotations", "gaunt"])
+@pytest.mark.parametrize("name", ["float", "s", "repulsion", "rotations", "gaunt", "any small", "any bulk"])
 def test_the_module_and_its_example_are_standard_fortran(export, shell, name):
     build(shell, export(name), export(name) / "example.f90")
     assert "0" in shell("./a.out")

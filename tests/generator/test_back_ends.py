@@ -1,5 +1,6 @@
 """Every program of ir_programs.py under every back end. A new back end adds a class here."""
 
+import ctypes
 import subprocess
 from copy import copy
 from dataclasses import replace
@@ -22,8 +23,14 @@ from twocenter.generator.backends.c.printer import print_kernels
 from twocenter.generator.backends.c.sets import SetsPrinter
 from twocenter.generator.backends.c.text import head
 from twocenter.generator.backends.cuda.bulk import BulkPrinter as CudaPrinter
+from twocenter.generator.backends.fortran.module import Module
+from twocenter.generator.backends.fortran.one_bond import OneBondCall as FortranCall
+from twocenter.generator.backends.fortran.one_bond import OneBondPrinter as FortranOneBond
+from twocenter.generator.backends.fortran.printer import Printer as FortranPrinter
+from twocenter.generator.backends.fortran.text import continued
 from twocenter.generator.backends.library import Library
-from twocenter.generator.backends.templates import plain_files
+from twocenter.generator.backends.templates import plain_files, render
+from twocenter.generator.ir.passes.inlining import inline_short_kernels
 from twocenter.generator.ir.ports import Status
 from twocenter.generator.layouts.plan import BLOCK, MOST_SETS
 from twocenter.generator.products import cuda_kernels
@@ -248,7 +255,74 @@ class Cuda:
     ffi, pointer = native.ffi, Compiled.pointer
 
 
+class Fortran:
+    """Each program gets a procedure for C around its own, which takes every array in Fortran's order."""
+
+    precision = "double"
+
+    def __init__(self, folder):
+        module, programs = Module("double"), [each for each in PROGRAMS if not self.refuses(each)]
+        procedures = [text for each in programs for text in (self.printed(each, module), self.shim(each))]
+        kernels = Library([inline_short_kernels(lowered(each.name)) for each in programs]).kernels
+        procedures += [FortranPrinter(each, module, str).text() for each in kernels]
+        support = render("export_fortran/support.f90", calls=(), by_l=None, called={"is_table", "clamped"}, stencil=8)
+        declarations = [
+            "module programs\nimplicit none\ninteger, parameter :: wp = kind(1d0)",
+            *(f"integer, parameter :: TWOC_{each.name} = {each.value}" for each in Status),
+            "type twoc_table\nreal(wp), allocatable :: values(:, :)\nreal(wp) :: start, step, tail\nend type",
+        ]
+        source = [*declarations, *module.constants, "contains", support, *procedures, "end module"]
+        (folder / "programs.f90").write_text(continued("\n".join(source)))
+        command = "gfortran -std=f2018 -fcheck=all -shared -fPIC programs.f90 -o programs.so"
+        subprocess.run(command, shell=True, cwd=folder, check=True)
+        self.lib = ctypes.CDLL(str(folder / "programs.so"))
+
+    def refuses(self, program):
+        return "_by_" in program.name or bool(program.table and program.name != "even_table")
+
+    def ports(self, program):
+        signature = lowered(program.name).signature
+        return {port: port.name for port in (*signature.inputs, *signature.outputs)}
+
+    def printed(self, program, module):
+        driver = inline_short_kernels(lowered(program.name))
+        call = FortranCall(f"own_{program.name}", self.ports(program), PLAN.shape, PLAN.name)
+        return FortranOneBond(driver, call, module, str).text()
+
+    def shim(self, program):
+        ports, table = self.ports(program), program.table
+        names = ", ".join(ports.values())
+        lines = [
+            f"subroutine {program.name}({names}, values, code) bind(c)",
+            "integer :: code",
+            "real(wp) :: values(*)",
+        ]
+        for port, name in ports.items():
+            shape = [*PLAN.shape, *[3] * port.leading_axes] if BLOCK in port.shape else ["*"] * bool(port.shape)
+            lines.append(f"real(wp) :: {name}" + (f"({', '.join(map(str, shape))})" if shape else ""))
+        if table:
+            values = f"reshape(values(:{table.values.size}), {list(table.values.shape[::-1])})"
+            names = f"twoc_table({values}, {table.start}_wp, {table.step}_wp, {table.tail}_wp), {names}"
+        return "\n".join([*lines, f"call own_{program.name}({names}, code)", "end subroutine"])
+
+    def run(self, program, inputs, outputs, table):
+        if self.refuses(program):
+            return self.printed(program, Module("double"))
+        code, values = ctypes.c_int(), table.values if table else np.zeros(1)
+        for bond in range(len(inputs[0])):
+            given = zip(self.ports(program), [*inputs, *outputs], strict=True)
+            views = [array[bond, ...].mT if BLOCK in port.shape else array[bond, ...] for port, array in given]
+            own = [view.copy(order="C") for view in views]
+            getattr(self.lib, program.name)(*(each.ctypes for each in (*own, values)), ctypes.byref(code))
+            if code.value:
+                return code.value, bond
+            for view, result in zip(views, own, strict=True):
+                view[...] = result
+        return Status.OK, None
+
+
 BACK_ENDS = [
+    pytest.param("fortran", marks=pytest.mark.needs("gfortran")),
     "interpreter",
     *(pytest.param(f"cuda {sort}", marks=pytest.mark.needs("g++")) for sort in ("fused", "following")),
     "one bond",
@@ -262,7 +336,8 @@ def built(tmp_path_factory):
     @cache
     def build(name):
         folder = tmp_path_factory.mktemp("programs")
-        return {"one bond": OneBond, "sets": Sets}[name](folder) if name in BACK_ENDS else Bulk(folder, name)
+        kinds = {"one bond": OneBond, "sets": Sets, "fortran": Fortran}
+        return kinds[name](folder) if name in kinds else Bulk(folder, name)
 
     def back_end(name):
         if name == "interpreter":
@@ -278,7 +353,7 @@ def built(tmp_path_factory):
 def is_refused(back_end, program):
     if isinstance(back_end, Bulk):
         return refuses_in_bulk(program)
-    return isinstance(back_end, OneBond) and back_end.refuses(program)
+    return isinstance(back_end, OneBond | Fortran) and back_end.refuses(program)
 
 
 @pytest.mark.parametrize("program", PROGRAMS, ids=lambda program: program.name)

@@ -204,9 +204,12 @@ def test_a_block_moves_shell_pair_by_shell_pair(operation, target, pieces):
 @pytest.mark.parametrize("operation", OPERATIONS, ids=lambda operation: operation.name)
 def test_the_passes_leave_only_what_a_printer_knows(operation):
     general = [views.any_blocks(1), views.any_tensors(1), views.any_fock(1, False), views.any_harmonics(2)]
+    block = "matrix" if "fock" in operation.name else "elements"
+    general += [views.any_shells(1, CONVENTIONS["siesta"]), views.dense(1, CONVENTIONS["siesta"], block)]
     for view in (*general, views.any_table(), views.any_rotation(1)):
         if view.family in operation.families:
-            functions = with_callees([compiler.lower(operation.on(view), Target(interpolation.from_curves)).function])
+            stated = operation.on(view, loops_over_sets=True)
+            functions = with_callees([compiler.lower(stated, Target(interpolation.from_curves)).function])
             assert all(isinstance(each, nodes.Lowered) for function in functions for each in nodes.walk(function.body))
 
 

@@ -189,7 +189,7 @@ def test_bad_out():
     assert (out == 1).all()
 
 
-def test_any_count_of_threads_gives_the_same_bits(path, rng):
+def test_any_count_of_threads_gives_the_same_bits(cpu_path, rng):
     vectors, integrals, weights = (rng.normal(size=(150_003, *shape)) for shape in [(3,), (5,), (4, 4)])
     table = tc.RadialTable(rng.normal(size=(20, 5)), 0.1, tail=1)
     for call in (

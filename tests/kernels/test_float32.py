@@ -44,7 +44,7 @@ def test_each_operation_has_its_own_kernel_and_the_same_bits_in_any_batch(path, 
             assert_array_equal(part, whole[-n:])
 
 
-def test_threads_streaming_and_other_types_change_no_bit(path, rng, monkeypatch):
+def test_threads_streaming_and_other_types_change_no_bit(cpu_path, rng, monkeypatch):
     vectors, integrals = inputs(rng, SK, 70_001)
     expected = SK.blocks(vectors, integrals, dtype=np.float32, threads=1)
     assert_array_equal(SK.blocks(vectors.astype(float), np.asfortranarray(integrals), dtype="float32"), expected)

@@ -6,16 +6,17 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...ir import nodes
-from ...ir.analysis import mentions
+from ...ir.analysis import loads_in_place, mentions
 from ...ir.drivers import Driver
 from ...ir.nodes import Placement, Transfer
 from ...ir.ports import TABLE_PORT, Port
-from ...ir.values import IS_OWN, PLAN, SET, TABLE, Field, Index, Size
+from ...ir.values import IS_OWN, PLAN, SET, TABLE, Field, Index, Size, is_known
 from ...layouts.plan import BLOCK, MOST_SETS, Plan
 from .expressions import pointer, size
-from .printer import STRIDES, Printer
+from .printer import Printer
 from .text import Lines, Parameters, braced, definition
 
+STEPS = {"down": "ptrdiff_t ", "across": "ptrdiff_t "}  # the strides of a block, as a copy names them
 TEST_OF_SETS = f"if (sets < 1 || sets > {MOST_SETS}) return TWOC_BAD_ARGUMENT;"
 
 Copies = dict[str, str]  # the C of the functions that move blocks, by name, which the calls of one plan share
@@ -36,7 +37,7 @@ class OneBondCall(NamedTuple):
     arrays: Mapping[Port, CallersArray]
     plan: Plan | None = None  # if it is made beforehand
     plan_function: str = ""  # which gives that plan, if the driver reads it as it runs
-    # If its blocks lie in a molecule's matrix, from `first_a` and `first_b`: the C of how many orbitals A has, and both.
+    # If its blocks lie in a molecule's matrix, from `first_a` and `first_b`: the C of A's orbitals, and of all.
     orbitals: Sequence[str] = ()
 
 
@@ -59,6 +60,9 @@ class OneBondPrinter(Printer):
     def __init__(self, driver: Driver, call: OneBondCall, precision: str, copies: Copies) -> None:
         super().__init__(driver.function, precision)
         self.view, self.call, self._copies = driver.plan, call, copies
+        # A compiler sees through a copy whose length it knows, but not through any other.
+        loads = loads_in_place(driver.function).items()
+        self._in_place = [name for name, load in loads if load.port.is_radial and not is_known(load.length)]
 
     def text(self) -> str:
         lines = [*self.preamble(), *self.lines(self.function.body), "return TWOC_OK;"]
@@ -85,10 +89,12 @@ class OneBondPrinter(Printer):
         if "tables" in self.call.parameters:
             faults.append("!twoc_is_table(tables + set)")
         yield TEST_OF_SETS
-        yield from braced("for (int set = 0; set < sets; set++)", [f"if ({' || '.join(faults)}) return TWOC_BAD_ARGUMENT;"])
+        yield from braced(
+            "for (int set = 0; set < sets; set++)", [f"if ({' || '.join(faults)}) return TWOC_BAD_ARGUMENT;"]
+        )
 
     def room_for(self, statement: nodes.Allocate) -> str | None:
-        return str(self.view.largest(statement.array.size))
+        return None if statement.array.name in self._in_place else str(self.view.largest(statement.array.size))
 
     def record(self, name: str) -> str:
         if name == TABLE and "tables" in self.call.parameters:
@@ -103,7 +109,9 @@ class OneBondPrinter(Printer):
     def load(self, statement: nodes.Load) -> Lines:
         source, array = self.call.arrays[statement.port], pointer(statement.array)
         strides = ", ".join(source.strides[:2])
-        if isinstance(statement.placement, Placement) and source.strides:
+        if statement.array.name in self._in_place:
+            yield f"const vec *const {array} = {self.start_of(statement)};"
+        elif isinstance(statement.placement, Placement) and source.strides:
             yield f"{self._loading_copy(statement)}({self.start_of(statement)}, {strides}, {array});"
         elif statement.adds:
             raise self.refusal(f"a load of {statement.port.name} that adds")
@@ -161,7 +169,7 @@ class OneBondPrinter(Printer):
         for element in transfer.piece or range(transfer.length):
             row, column = divmod(element, columns)
             sign = "-" if transfer.placement.signs[element] < 0 else ""
-            yield f"{row} * row_stride + {column} * column_stride", sign, f"E[{transfer.placement.slots[element]}]"
+            yield f"{row} * down + {column} * across", sign, f"E[{transfer.placement.slots[element]}]"
 
     def shared_copy(self, verb: str, transfer: Transfer, parameters: Parameters, lines: Iterable[str]) -> str:
         """Adds a function that moves a block or a piece of one to the copies, and gives its name."""
@@ -169,7 +177,9 @@ class OneBondPrinter(Printer):
         name = f"{verb}_{self.call.plan.name}"
         if piece := transfer.piece:
             name += f"_{len(piece)}_from_{piece[0]}_to_{piece[-1]}"
-        text = definition("", f"INLINED void {name}", parameters, lines)
+        statements = list(lines)
+        in_twos = (" ".join(statements[first : first + 2]) for first in range(0, len(statements), 2))
+        text = definition("", f"INLINED void {name}", parameters, in_twos)
         if self._copies.setdefault(name, text) != text:
             raise self.refusal(f"two different copies that are both named {name}")
         return name
@@ -177,9 +187,9 @@ class OneBondPrinter(Printer):
     def _loading_copy(self, load: nodes.Load) -> str:
         verb, operator = ("add_from", "+=") if load.adds else ("load", "=")
         lines = (f"{slot} {operator} {sign}block[{offset}];" for offset, sign, slot in self.elements_of(load))
-        return self.shared_copy(verb, load, {"block": "const twoc_real *", **STRIDES, "E": "vec *"}, lines)
+        return self.shared_copy(verb, load, {"block": "const twoc_real *", **STEPS, "E": "vec *"}, lines)
 
     def _storing_copy(self, store: nodes.Store) -> str:
         lines = (f"put(&block[{offset}], adding, {sign}{slot});" for offset, sign, slot in self.elements_of(store))
-        parameters = {"block": "twoc_real *", **STRIDES, "adding": "int ", "E": "const vec *"}
+        parameters = {"block": "twoc_real *", **STEPS, "adding": "int ", "E": "const vec *"}
         return self.shared_copy("store", store, parameters, lines)

@@ -25,7 +25,7 @@ TYPES = {
     "reads block": "const twoc_real *",
     "writes block": "twoc_real *",
 }
-STRIDES = {"row_stride": "ptrdiff_t ", "column_stride": "ptrdiff_t "}  # the parameters that follow a block
+_STRIDES = {"row_stride": "ptrdiff_t ", "column_stride": "ptrdiff_t "}  # the parameters that follow a block
 _MOST_SUMS = 3  # that templates/c/gather.h has room for
 
 
@@ -36,7 +36,7 @@ def print_kernels(functions: Iterable[Function], precision: str) -> str:
 
 def _move_pair(move: nodes.MovePair) -> list[str]:
     """A call of templates/c/shell_pairs.h."""
-    where = ", ".join([*map(size, (move.row, move.column, move.swapped)), *STRIDES])
+    where = ", ".join([*map(size, (move.row, move.column, move.swapped)), *_STRIDES])
     arguments = [move.block, f"place_pair({where})", str(move.first.angular.size), str(move.second.angular.size)]
     lists = []
     for name, order in (("first", move.first), ("second", move.second)):
@@ -63,7 +63,7 @@ class Printer:
         for each in function.parameters:
             parameters[each.name] = TYPES[each.kind]
             if each.kind.endswith("block"):
-                parameters |= STRIDES
+                parameters |= _STRIDES
         start = f"{'INLINED' if function.inlined else 'CALLED'} void {function.name}"
         return definition(function.summary, start, parameters, self.lines(function.body))
 
@@ -150,7 +150,7 @@ class Printer:
         raise self.refusal(f"a store of {statement.port.name}")
 
     def callers_block(self, block: nodes.CallersBlock) -> str:
-        """The arguments that hand a kernel one of the caller's blocks: its address, and its `STRIDES`."""
+        """The arguments that hand a kernel one of the caller's blocks: its address, and its `_STRIDES`."""
         raise self.refusal(f"a kernel that takes a block of {block.port.name}")
 
     def fail(self, statement: nodes.Fail) -> Iterable[str]:

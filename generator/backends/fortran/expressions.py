@@ -4,7 +4,7 @@ A value is a `real(wp)`, a condition a `logical`, and a size a default `integer`
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import sympy as sp
 
@@ -30,8 +30,14 @@ def real(digits: str) -> str:
 class Expressions:
     """The speller of one procedure's expressions. Its arrays that are among `scalars` are single numbers."""
 
-    def __init__(self, names: Names, scalars: Collection[str], precision: str) -> None:
-        self._names, self._scalars, self._precision = names, scalars, precision
+    def __init__(
+        self, names: Names, scalars: Collection[str], precision: str, sections: Mapping[Element, Array] | None = None
+    ) -> None:
+        self._names, self._scalars, self._precision, self._sections = names, scalars, precision, sections or {}
+
+    def with_sections(self, sections: Mapping[Element, Array]) -> "Expressions":
+        """The speller for which some elements stand for sections of their arrays."""
+        return Expressions(self._names, self._scalars, self._precision, sections)
 
     # ---- Sizes ----
 
@@ -74,6 +80,8 @@ class Expressions:
 
     def _name(self, symbol: sp.Symbol) -> str:
         match symbol:
+            case Element() if symbol in self._sections:
+                return self.section(self._sections[symbol])
             case Element():
                 return self.element(symbol.array, symbol.index)
             case ItemField():

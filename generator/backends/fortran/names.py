@@ -24,3 +24,7 @@ class Names:
             self._given[key] = next(name for name in options if name.lower() not in self._taken)
             self._taken.add(self._given[key].lower())
         return self._given[key]
+
+    def share(self, wanted: str, name: str) -> None:
+        """Makes a wanted name stand for one that is given already."""
+        self._given[wanted] = name

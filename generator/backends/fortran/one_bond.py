@@ -6,7 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...ir import nodes
-from ...ir.analysis import records_of
+from ...ir.analysis import loads_in_place, records_of
 from ...ir.drivers import Driver
 from ...ir.nodes import Placement
 from ...ir.ports import Port
@@ -52,6 +52,10 @@ class OneBondPrinter(Printer):
         self._has_sets = SET_COUNT.name in arguments_before_ports(driver)
         # The ports keep their names, and the variables give way.
         self._ports = {port: self.names(name, port) for port, name in call.ports.items()}
+        loads = loads_in_place(driver.function).items()
+        self._in_place = {name: load.port for name, load in loads if _is_one_list(load.port)}
+        for name, port in self._in_place.items():
+            self.names.share(name, self._ports[port])
         self._code = self.names("code", Declaration)
 
     def text(self) -> str:
@@ -83,7 +87,12 @@ class OneBondPrinter(Printer):
             bounds = [f"0:{self.spell.size(length - 1)}" for length in lengths]
         intent = "inout" if port in self._driver.signature.outputs else "in"
         shape = f"({', '.join(bounds)})" if bounds else ""
-        return Declaration(f"real(wp), intent({intent})", self._ports[port], shape, self.meanings(self._own.ports[port]))
+        return Declaration(
+            f"real(wp), intent({intent})", self._ports[port], shape, self.meanings(self._own.ports[port])
+        )
+
+    def local_arrays(self) -> list[Array]:
+        return [array for array in super().local_arrays() if array.name not in self._in_place]
 
     def room_for(self, array: Array) -> int:
         return self._driver.plan.largest(array.size)
@@ -92,7 +101,9 @@ class OneBondPrinter(Printer):
         return self.spell.element(TABLE, SET) if name == TABLE and self._has_sets else self.names(name)
 
     def fail(self, statement: nodes.Fail) -> list[str]:
-        return branch(self.spell.condition(statement.condition), [f"{self._code} = TWOC_{statement.status.name}", "return"])
+        return branch(
+            self.spell.condition(statement.condition), [f"{self._code} = TWOC_{statement.status.name}", "return"]
+        )
 
     def callers_block(self, block: nodes.CallersBlock) -> str:
         return self._part_of(block.port, block.section, [":", ":"])
@@ -107,6 +118,8 @@ class OneBondPrinter(Printer):
         port, array = statement.port, statement.array
         if statement.placement == "by plan" or statement.piece is not None:
             raise self.refusal(f"a transfer of {port.name} in pieces, or whose placement is not known")
+        if isinstance(statement, nodes.Load) and array.name in self._in_place:
+            return
         if port.last_axis != BLOCK:
             own = self.spell.section(array[: statement.length]) if port.shape else self.spell.value(array[0])
             yield _moving(statement, own, self._part_of(port, statement.section, [":"] if port.shape else []))
@@ -130,11 +143,18 @@ class OneBondPrinter(Printer):
         placement, name = transfer.placement, self._own.plan_name
         if not isinstance(placement, Placement):
             return element, ""
-        slots = self.module.constant(f"slots_{name}", placement.slots, f"The slot of each element of {name}, row by row.")
+        slots = self.module.constant(
+            f"slots_{name}", placement.slots, f"The slot of each element of {name}, row by row."
+        )
         if min(placement.signs) > 0:
             return Element.of(slots, element), ""
         signs = self.module.constant(f"signs_{name}", placement.signs, "The sign of each.")
         return Element.of(slots, element), f"{signs}({self.spell.size(element)}) * "
+
+
+def _is_one_list(port: Port) -> bool:
+    """Whether a port's dummy argument has one index, as the IR's arrays do."""
+    return bool(port.shape) and port.last_axis != BLOCK and not port.leading_axes and not port.has_sets
 
 
 def _two_axes(section: Size) -> list[Size]:

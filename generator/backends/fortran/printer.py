@@ -1,4 +1,4 @@
-"""Lowered functions as pure subroutines. This prints a kernel. A printer of drivers adds how it loads, stores and fails."""
+"""Lowered functions as pure subroutines. This prints a kernel. A printer of drivers adds transfers and failures."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
@@ -15,6 +15,7 @@ from ...layouts.conventions import Order
 from .expressions import Expressions
 from .module import Module
 from .names import Names
+from .runs import sections_of, with_loops
 from .text import Declaration, Lines, branch, indented, loop, subroutine
 
 Meanings = Callable[[str], str]  # what a parameter or a record holds, by its name
@@ -106,7 +107,7 @@ class Printer:
         simple = (statement for statement in statements if not nodes.blocks_in(statement))
         used = {each.array if isinstance(each, Element) else each.name for one in simple for each in mentions(one)}
         rooms: dict[str, int | None] = {}
-        for array in (each.array for each in allocations(self.function) if each.array.name in used):
+        for array in (array for array in self.local_arrays() if array.name in used):
             is_scalar = array.name in scalars_of(self.function)
             rooms[array.name] = None if is_scalar else max(self.room_for(array), rooms.get(array.name) or 0)
         return rooms
@@ -119,7 +120,7 @@ class Printer:
 
     def lines(self, block: Sequence[Statement]) -> Lines:
         """The lines of some statements."""
-        for statement in block:
+        for statement in with_loops(block):
             yield from self._statement(statement)
 
     def _statement(self, statement: Statement) -> Iterable[str]:
@@ -127,7 +128,7 @@ class Printer:
             case nodes.Allocate():
                 return []
             case nodes.Assignment():
-                return [self._assignment(statement)]
+                return [self._assignment(statement, self.spell)]
             case nodes.Call():
                 return [self._call(statement)]
             case nodes.Loop():
@@ -158,6 +159,10 @@ class Printer:
 
     # ---- What a printer of drivers overrides ----
 
+    def local_arrays(self) -> list[Array]:
+        """The arrays that need a variable, if they are used."""
+        return [each.array for each in allocations(self.function)]
+
     def room_for(self, array: Array) -> int:
         """The length with which a local array is declared."""
         if not is_known(array.size):
@@ -182,15 +187,15 @@ class Printer:
 
     # ---- What all printers share ----
 
-    def _assignment(self, assignment: nodes.Assignment) -> str:
+    def _assignment(self, assignment: nodes.Assignment, spell: Expressions) -> str:
         target, result, action = assignment
         if isinstance(target, Flag):
-            return f"{self.variable('logical', target.name)} = {self.spell.condition(result)}"
-        name = self.variable("real(wp)", target.name) if action == "define" else self.spell.value(target)
+            return f"{self.variable('logical', target.name)} = {spell.condition(result)}"
+        name = self.variable("real(wp)", target.name) if action == "define" else spell.value(target)
         if action != "add":
-            return f"{name} = {self.spell.value(result)}"
+            return f"{name} = {spell.value(result)}"
         # Its own sum comes first, as it does after C's +=, so that the additions do not all wait for one another.
-        term = f"({self.spell.value(result)})" if result.is_Add else self.spell.value(result)
+        term = f"({spell.value(result)})" if result.is_Add else spell.value(result)
         return f"{name} = {name} + {term}".replace("+ -", "- ")
 
     def _call(self, call: nodes.Call) -> str:
@@ -222,31 +227,14 @@ class Printer:
         return self.spell.section(Array(argument.name, length, argument.offset))
 
     def _loop(self, statement: nodes.Loop) -> list[str]:
-        if whole := self._on_whole_arrays(statement):
-            return [whole]
+        if sections := sections_of(statement):
+            (assignment,) = statement.body
+            assert isinstance(assignment, nodes.Assignment)
+            return [self._assignment(assignment, self.spell.with_sections(sections))]
         counter, body = self.variable("integer", statement.index.name), list(self.lines(statement.body))
         is_innermost = not any(isinstance(each, nodes.Loop | nodes.Call) for each in walk(statement.body))
         unroll = statement.unroll if is_innermost and is_known(statement.start, statement.stop) else 0
         return loop(counter, self.spell.size(statement.start), self._last(statement.stop), body, unroll)
-
-    def _on_whole_arrays(self, statement: nodes.Loop) -> str:
-        """A loop as one assignment to an array, if it is that: it reads only its own element of each array."""
-        match statement.body:
-            case [nodes.Assignment(Element() as target, value, "assign")] if statement.start == 0:
-                symbols = [target, *value.free_symbols]
-            case _:
-                return ""
-        sections = {}
-        for symbol in symbols:
-            is_element = isinstance(symbol, Element)
-            if is_element and symbol.index == statement.index and symbol.array not in scalars_of(self.function):
-                sections[self.spell.value(symbol)] = self.spell.section(Array(symbol.array, statement.stop))
-            elif symbol is target or statement.index.name in _names_in(symbol) or (is_element and symbol.array == target.array):
-                return ""
-        line = f"{self.spell.value(target)} = {self.spell.value(value)}"
-        for element, section in sections.items():
-            line = f" {line}".replace(f" {element}", f" {section}").lstrip()
-        return line
 
     def _each_item(self, statement: nodes.EachItem) -> list[str]:
         record, item = statement.record, statement.item
@@ -285,12 +273,18 @@ class Printer:
         own, signs = self.spell.value(move.array[row * move.second.angular.size + column]), first_sign + second_sign
 
         def moving(down: Size, across: Size) -> list[str]:
-            element = f"{self.names(move.block)}({self.spell.size(move.row + down)}, {self.spell.size(move.column + across)})"
+            element = (
+                f"{self.names(move.block)}({self.spell.size(move.row + down)}, {self.spell.size(move.column + across)})"
+            )
             target, source = (own, element) if move.action == "load" else (element, own)
-            lines = [f"{target} = {target} + {signs}{source}" if move.action == "add" else f"{target} = {signs}{source}"]
+            lines = [
+                f"{target} = {target} + {signs}{source}" if move.action == "add" else f"{target} = {signs}{source}"
+            ]
             for name, counter in reversed(counters.items()):
                 size = orders[name].angular.size
-                lines = loop(str(counter), "0", str(size - 1), lines, unroll=size if size <= _LONGEST_UNROLLED_SHELL else 0)
+                lines = loop(
+                    str(counter), "0", str(size - 1), lines, unroll=size if size <= _LONGEST_UNROLLED_SHELL else 0
+                )
             return lines
 
         if move.swapped == 0:
@@ -312,9 +306,6 @@ class Printer:
 def _has_bounds(function: Function, parameter: Parameter) -> bool:
     """Whether a function knows the size of an array parameter from its other arguments."""
     symbols = sp.sympify(parameter.size).free_symbols
-    return ANY_SIZE not in symbols and all(each.owner in records_of(function) for each in symbols if isinstance(each, Field))
-
-
-def _names_in(symbol: sp.Symbol) -> set[str]:
-    """The names that a symbol holds, also within its indices."""
-    return {each.name for each in mentions(nodes.Assignment(symbol, symbol))}
+    return ANY_SIZE not in symbols and all(
+        each.owner in records_of(function) for each in symbols if isinstance(each, Field)
+    )

@@ -36,14 +36,17 @@ def derived_types(structures: Iterable[Structure], are_cs: bool = False) -> list
 def constant_plans(plans: Mapping[str, Plan]) -> list[str]:
     """The lines that define `plan_type`, and a constant of it for each plan, by name.
 
-    The parts of all plans follow one another in lists of the module, such as `plan_terms`. A plan says where its own start.
+    The parts of all plans follow one another in lists of the module, such as `plan_terms`. A plan says where its
+    own start.
     """
     kinds = [kind for kind in PART_KINDS if any(len(plan.parts.get(kind, ())) for plan in plans.values())]
     lists: dict[str, list[str]] = {name: [] for name in (*(kind.name for kind in kinds), "fiber")}
     constants = []
     for name, plan in plans.items():
         numbers = dict(plan.numbers)
-        own = {kind.name: [_part(kind, part) for part in plan.parts[kind].tolist()] for kind in kinds if kind in plan.parts}
+        own = {
+            kind.name: [_part(kind, part) for part in plan.parts[kind].tolist()] for kind in kinds if kind in plan.parts
+        }
         for item, items in {**own, "fiber": list(map(str, plan.fibers.tolist()))}.items():
             numbers |= {f"first_{item}": len(lists[item]), f"{item}_count": len(items)}
             lists[item] += items
@@ -52,7 +55,13 @@ def constant_plans(plans: Mapping[str, Plan]) -> list[str]:
 
     members_of_plan = [Declaration("integer", f"{name} = 0", meaning=meaning) for name, meaning in NUMBERS.items()]
     members_of_plan += [Declaration("integer", f"first_{item} = 0, {item}_count = 0") for item in _ITEMS]
-    lines = ["", "! The plan of some listed bases.", "type :: plan_type", *indented(declared(members_of_plan)), "end type"]
+    lines = [
+        "",
+        "! The plan of some listed bases.",
+        "type :: plan_type",
+        *indented(declared(members_of_plan)),
+        "end type",
+    ]
     lines += constants
     for kind in kinds:
         fields = [f"{'real(wp)' if field == 'factor' else 'integer'} :: {field}" for field in kind.fields]
@@ -65,7 +74,9 @@ _ITEMS = (*(kind.name for kind in PART_KINDS), "fiber")
 
 
 def _part(kind: PartKind, fields: tuple[float, ...]) -> str:
-    texts = (real(str(value)) if name == "factor" else str(value) for name, value in zip(kind.fields, fields, strict=True))
+    texts = (
+        real(str(value)) if name == "factor" else str(value) for name, value in zip(kind.fields, fields, strict=True)
+    )
     return f"{kind.name}_type({','.join(texts)})"
 
 

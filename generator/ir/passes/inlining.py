@@ -53,7 +53,7 @@ def _streamlined(function: Function) -> Function:
 
 
 def _without_passing_names(block: Block) -> Block:
-    """Straight-line code in which `t = x` and then `E[1] = t` become `E[1] = x`, and E[1] stands for t from there on."""
+    """Straight-line code in which `t = x` and then `E[1] = t` become `E[1] = x`, and E[1] then stands for t."""
     if not all(isinstance(each, Assignment | Allocate) for each in block):
         return block
     changes = Counter(each.target for each in block if isinstance(each, Assignment))
@@ -63,7 +63,9 @@ def _without_passing_names(block: Block) -> Block:
     elements: dict[sp.Symbol, Element] = {}
     for statement in block:
         match shorter[-1:], statement:
-            case [Assignment(name, value, "define")], Assignment(target, same, "assign") if same == name and changes[target] == 1:
+            case [Assignment(name, value, "define")], Assignment(target, same, "assign") if (
+                same == name and changes[target] == 1
+            ):
                 shorter[-1], elements[name] = Assignment(target, value), target
             case _, Assignment():
                 shorter.append(statement._replace(value=statement.value.xreplace(elements)))

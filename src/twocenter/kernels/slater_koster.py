@@ -10,6 +10,7 @@ from ..generator.layouts.conventions import ConventionLike, parse_convention
 from ..generator.layouts.shells import Shells, integral_labels, parse_shells
 from ..pickling import Record
 from .arrays import Array
+from .by_l import convert
 from .gpu.arrays import is_on_gpu
 from .native import check_limit
 from .packing import Named, pack_named
@@ -52,6 +53,18 @@ class SlaterKoster(Rotating[Rotator]):
         If one is a tensor that trains or is traced, or a tracer of JAX, so is the result.
         """
         return pack_named(*self._shells, ab, ba)
+
+    def from_l(self, by_l: ArrayLike) -> Array:
+        """The integrals (..., nint) from as many integrals by L, in which form SIESTA and ABACUS tabulate them.
+
+        Each pair of shells has one for each L from abs(la - lb) to la + lb, in steps of two. Its block is the sum over
+        L and M of gaunt(la, ma, lb, mb, L, M) * by_l[L] * Y_LM(bond direction), with orthonormal real harmonics.
+        """
+        return convert(*self._shells, by_l, to_l=False)
+
+    def to_l(self, integrals: ArrayLike) -> Array:
+        """The integrals by L (..., nint). It undoes `from_l`."""
+        return convert(*self._shells, integrals, to_l=True)
 
     def blocks(
         self,
