@@ -22,7 +22,7 @@ _COMPILERS = {"c": ("cc", ".c"), "fortran": ("gfortran", ".f90")}
 
 
 def _library(folder: Path, language: str, options: str) -> ctypes.CDLL:
-    """An export with the loops of its language. It prints the lines of its source, and how long that took to compile."""
+    """An export with the loops of its language. It prints the lines of its source, and its time to compile."""
     command = [sys.executable, "-m", "twocenter", "export", str(folder), "--language", language, *options.split()]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     compiler, suffix = _COMPILERS[language]

@@ -126,10 +126,9 @@ class _Procedures:
             ports=_ports(call),
             shape=(len(plan.slots),) if call.subject is TRIANGULAR else plan.shape,
             plan_name=f"{call.subject.name}_{plan.name}",
-            plan=constant,
             orbitals_a=len(case.bases.orbitals[0]) if case.bases and call.subject is PAIR_MATRIX else 0,
         )
-        return _calling(call, self._added(driver, own), own)
+        return _calling(call, self._added(driver, own), own, constant)
 
     def _any_shells(self, call: PublicCall) -> str:
         """The statement that calls the driver for any shells. A call for one pair of shells finds it printed."""
@@ -158,9 +157,10 @@ def _ports(call: PublicCall) -> dict[Any, str]:
     return {port: call.name_of(port) for port in call.ports if port is not TABLE_PORT}
 
 
-def _calling(call: PublicCall, driver: Driver, own: OneBondCall) -> str:
-    """The statement by which a public call calls a driver."""
+def _calling(call: PublicCall, driver: Driver, own: OneBondCall, plan: str = "") -> str:
+    """The statement by which a public call calls a driver. `plan` is the constant that it reads, if any."""
     leading = {
+        PLAN: plan,
         TABLE: call.name_of(TABLE_PORT),
         SHELLS: "shells" if call.subject is SHELL_PAIR else "basis%shells",
         TENSOR: "repulsion%tensor",

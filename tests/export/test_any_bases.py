@@ -1,18 +1,19 @@
 """Exports with `--lmax`, in C and in Fortran alone: against Python on seeded random bases, and past their limits."""
 
 import re
-from ctypes import c_char_p, c_int, c_size_t, c_void_p, create_string_buffer
+from ctypes import c_char_p, c_int, c_void_p, create_string_buffer
+from pathlib import Path
 
 import numpy as np
 import pytest
 import reference
+from exported import BAD_ARGUMENT, BAD_BOND, BOND, NOT_FINITE, Library, filled, pointers
 from numpy.testing import assert_allclose
-from test_calls import BAD_ARGUMENT, BAD_BOND, BOND, NOT_FINITE, Library, pointers
-from test_fortran import HERE, filled
 
 import twocenter as tc
 from twocenter.generator.layouts.shells import KINDS
 
+HERE = Path(__file__).parent
 LARGEST = "ssssssppdddfffdp"  # 16 shells and 56 orbitals
 PAST_A_LIMIT = [
     ("spg", "s", "blocks"),
@@ -134,16 +135,9 @@ def test_random_bases_give_what_python_gives(export, shell, tmp_path, rng, name,
     assert not len(results)
 
 
-class AnyLibrary(Library):
-    def handle(self, name, *names):
-        handle = (c_size_t * 8192)()
-        assert self(f"{name}_init", handle, *names) == 0
-        return handle
-
-
 @pytest.fixture(scope="module")
 def call(export, tmp_path_factory):
-    return AnyLibrary(export("any"), tmp_path_factory.mktemp("library"))
+    return Library(export("any"), tmp_path_factory.mktemp("library"))
 
 
 @pytest.mark.parametrize("order", [0, 1])

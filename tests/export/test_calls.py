@@ -1,12 +1,11 @@
 """The exported calls through ctypes: against Python, and with bad arguments."""
 
-import ctypes
-import subprocess
-from ctypes import c_char_p, c_double, c_int, c_size_t, c_ssize_t, c_void_p
+from ctypes import c_char_p, c_int, c_size_t
 
 import numpy as np
 import pytest
 import reference
+from exported import BAD_ARGUMENT, BAD_BOND, BAD_FRAME, BOND, NOT_FINITE, Library, pointers
 from numpy.testing import assert_allclose, assert_array_equal
 
 import twocenter as tc
@@ -14,28 +13,7 @@ from twocenter.cli import main
 from twocenter.generator.layouts.shells import KINDS
 from twocenter.generator.products import export_contents
 
-BAD_BOND, NOT_FINITE, BAD_ARGUMENT, BAD_FRAME = 1, 2, 3, 4
-BOND = np.array([0.7, -1.1, 1.9])
 SK = tc.SlaterKoster("spd", "sp", "siesta")
-
-
-class Library:
-    def __init__(self, folder, built):
-        subprocess.run(["cc", "-shared", "-fPIC", folder / "twocenter.c", "-lm", "-o", built / "lib.so"], check=True)
-        self.c = ctypes.CDLL(str(built / "lib.so"))
-
-    def __call__(self, name, *arguments):
-        def converted(value):
-            if isinstance(value, np.ndarray):
-                return c_void_p(value.ctypes.data)
-            return {int: c_ssize_t, float: c_double, str: str.encode}.get(type(value), lambda same: same)(value)
-
-        return getattr(self.c, f"twoc_{name}")(*map(converted, arguments))
-
-    def handle(self, name, *names):
-        handle = (c_size_t * 8)()
-        assert self(f"{name}_init", handle, *names) == 0
-        return handle
 
 
 @pytest.fixture(scope="module")
@@ -47,10 +25,6 @@ def call(export, tmp_path_factory):
 
 def strides(array):
     return [stride // 8 for stride in array.strides]
-
-
-def pointers(*arrays):
-    return (c_void_p * len(arrays))(*(None if each is None else each.ctypes.data for each in arrays))
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference
+from exported import filled
 from numpy.testing import assert_allclose
 
 import twocenter as tc
@@ -14,10 +15,6 @@ import twocenter as tc
 pytestmark = pytest.mark.needs("gfortran")
 STRICT = "-std=f2008 -pedantic -Wall -Wextra -Werror"
 HERE = Path(__file__).parent
-
-
-def filled(shape, phase):
-    return np.sin(phase * np.arange(1, np.prod(shape) + 1)).reshape(shape, order="F")
 
 
 def build(shell, folder, program, flags=STRICT):

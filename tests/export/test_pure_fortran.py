@@ -50,15 +50,11 @@ def test_the_self_test_notices_a_changed_coefficient(export, shell, tmp_path, ke
 @needs("gfortran", "nm")
 def test_threads_share_nothing_and_no_call_for_a_bond_allocates(export, shell, tmp_path):
     assembly = shell(f"gfortran -S -o - {export('any fortran')}/twocenter.f90")
-    procedures = re.findall(r"(?ms)^__twocenter_MOD_(\w+):$(.*?)^\s*\.size", assembly)
+    procedures = re.findall(r"(?ms)^__twocenter_MOD_(\w+):\n\.LFB(.*?)^\s*\.size", assembly)
     allocating = {name for name, code in procedures if "malloc" in code or "realloc" in code}
     assert len(procedures) > 200
     assert "twoc_basis_label" in allocating
-    assert not {
-        name
-        for name in allocating
-        if not re.search(r"label|name_in_|append_shell|plan_|list_|_type$|_twoc_table$", name)
-    }
+    assert not {name for name in allocating if not re.search(r"label|name_in_|append_shell|plan_|list_|^__", name)}
     assert not re.findall(r"\.local\s+(\w+\.\d+)", assembly)  # a local array that gfortran has made static
 
 

@@ -31,7 +31,7 @@ class DevicePrinter(Printer):
         function = self.function
         parameters = {record: f"const twoc_{record} *" for record in records_of(function)}
         parameters |= {each.name: TYPES[each.kind] for each in function.parameters}
-        lines = [comment(function.summary)]
+        lines = [comment(function.summary)] if function.summary else []
         arrays = [each.name for each in function.parameters if each.kind in ("reads", "writes")]
         if arrays and not self.is_fused:
             parameters |= {name: f"{name}_type " for name in arrays}

@@ -13,7 +13,7 @@ from ...ir.ports import Port
 from ...ir.values import PLAN, SET, SET_COUNT, TABLE, Array, Element, Index, Size
 from ...layouts.plan import BLOCK
 from .module import Module
-from .printer import Meanings, Printer, record_type
+from .printer import Meanings, Printer
 from .text import Declaration, Lines, branch, loop
 
 _LONGEST_UNROLLED = 16  # rows or columns of a block
@@ -22,7 +22,7 @@ _LONGEST_UNROLLED = 16  # rows or columns of a block
 class OneBondCall(NamedTuple):
     """The subroutine that a driver becomes.
 
-    Its arguments are the records that it reads, but for a plan; `sets`, if it has those; its ports; `first_a` and
+    Its arguments are the records that it reads; `sets`, if it has those; its ports; `first_a` and
     `first_b`, counted from 0, if it has `orbitals`; and `code`, which gets its status.
     """
 
@@ -30,13 +30,12 @@ class OneBondCall(NamedTuple):
     ports: Mapping[Port, str]  # the name of each
     shape: Sequence[Size]  # of a block: (rows, columns), or one length if it is a list
     plan_name: str = ""  # after which its constant arrays are named
-    plan: str = ""  # the constant of the module that holds its plan, if it reads one
     orbitals_a: Size = 0  # if its blocks lie in a molecule's matrix: how many of their rows are A's
 
 
 def arguments_before_ports(driver: Driver) -> list[str]:
     """The names of the records and of the count of sets that a driver's subroutine takes."""
-    records = [record for record in records_of(driver.function) if record != PLAN]
+    records = list(records_of(driver.function))
     if driver.plan.record not in (PLAN, *records):
         records.append(driver.plan.record)  # it gives the sizes of the ports
     has_sets = any(port.has_sets for port in driver.signature.inputs)
@@ -63,11 +62,8 @@ class OneBondPrinter(Printer):
         if self._own.orbitals_a != 0:
             dummies += [self._integer(name, "in") for name in ("first_a", "first_b")]
         dummies.append(Declaration("integer, intent(out)", self._code, "", self.meanings("code")))
-        constants = []
-        if PLAN in records_of(self.function):
-            constants.append(f"{record_type(PLAN)}, parameter :: {self.names(PLAN)} = {self._own.plan}")
         body = [*self.lines(self.function.body), f"{self._code} = TWOC_OK"]
-        return self.subroutine(self._own.name, dummies, body, *constants)
+        return self.subroutine(self._own.name, dummies, body)
 
     def _integer(self, name: str, intent: str) -> Declaration:
         return Declaration(f"integer, intent({intent})", self.names(name), "", self.meanings(name))

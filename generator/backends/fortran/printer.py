@@ -10,7 +10,7 @@ from ...ir import nodes
 from ...ir.analysis import allocations, mentions, records_of
 from ...ir.nodes import Function, Parameter, Statement, walk
 from ...ir.ports import Port
-from ...ir.values import ANY_SIZE, CURVES, TABLE, Array, Element, Field, Flag, Index, Size, is_known
+from ...ir.values import ANY_SIZE, CURVES, PLAN, TABLE, Array, Element, Field, Flag, Index, Size, is_known
 from ...layouts.conventions import Order
 from .expressions import Expressions
 from .module import Module
@@ -54,7 +54,7 @@ def scalars_of(function: Function) -> frozenset[str]:
 
 
 def record_type(record: str) -> str:
-    """The type of one of the IR's records."""
+    """The type of one of the IR's records, or of an item of one."""
     return "type(twoc_table)" if record == TABLE else f"type({record}_type)"
 
 
@@ -91,15 +91,15 @@ class Printer:
     def _last(self, size: Size) -> str:
         return self.spell.size(size - 1)
 
-    def subroutine(self, name: str, dummies: Sequence[Declaration], body: Iterable[str], *constants: str) -> str:
-        """The subroutine around some lines, with all variables that they use. `constants` declare more."""
+    def subroutine(self, name: str, dummies: Sequence[Declaration], body: Iterable[str]) -> str:
+        """The subroutine around some lines, with all variables that they use."""
         lines, rooms = list(body), self._rooms()
         arrays = [self.names(each) + ("" if room is None else f"(0:{room - 1})") for each, room in rooms.items()]
         by_type = {**self._variables, "real(wp)": [*arrays, *self._variables["real(wp)"]]}
         variables = [f"{kind} :: {', '.join(names)}" for kind, names in by_type.items() if names]
         is_large = any(room and room > _LARGEST_PLAIN_LOCAL for room in rooms.values())
         start = f"pure {'recursive ' if is_large else ''}subroutine {name}"
-        return subroutine(self.function.summary, start, dummies, [*constants, *variables], lines)
+        return subroutine(self.function.summary, start, dummies, variables, lines)
 
     def _rooms(self) -> dict[str, int | None]:
         """The length of each local array that is used, or None for a scalar."""
@@ -115,7 +115,7 @@ class Printer:
     def variable(self, kind: str, wanted: str) -> str:
         """Declares a variable of a type, unless it is there already, and gives its name."""
         name = self.names(wanted)
-        self._variables[kind][name] = None
+        self._variables.setdefault(kind, {})[name] = None
         return name
 
     def lines(self, block: Sequence[Statement]) -> Lines:
@@ -239,8 +239,8 @@ class Printer:
     def _each_item(self, statement: nodes.EachItem) -> list[str]:
         record, item = statement.record, statement.item
         counter = self.variable("integer", "item")
-        current = f"associate ({self.names(item)} => {self.spell.element(f'{record}.{item}s', Index('item'))})"
-        body = [current, *indented(self.lines(statement.body)), "end associate"]
+        current = self.variable(record_type(item if record == PLAN else f"{record}_{item}"), item)
+        body = [f"{current} = {self.spell.element(f'{record}.{item}s', Index('item'))}", *self.lines(statement.body)]
         return loop(counter, "0", self._last(Field(f"{record}.{item}_count")), body)
 
     def _choose(self, choice: nodes.Choose) -> Lines:
