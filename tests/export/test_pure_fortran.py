@@ -110,7 +110,7 @@ def test_it_has_the_wrappers_calls_for_one_bond_and_the_manual_has_them_all(expo
 
 
 def test_every_argument_is_explained(export):
-    dummies = re.findall(r"(?m)^ .*intent\(.*$", (export("any fortran") / "twocenter.f90").read_text())
+    dummies = re.findall(r"(?m)^ .*(?:intent\(|, value ).*$", (export("any fortran") / "twocenter.f90").read_text())
     assert len(dummies) > 1000
     assert [line for line in dummies if "  ! " not in line] == []
 

@@ -21,9 +21,9 @@ from .text import Declaration, Lines, branch, indented, loop, subroutine
 Meanings = Callable[[str], str]  # what a parameter or a record holds, by its name
 
 _TYPES = {
-    "value": "real(wp), intent(in)",
-    "flag": "logical, intent(in)",
-    "index": "integer, intent(in)",
+    "value": "real(wp), value",
+    "flag": "logical, value",
+    "index": "integer, value",
     "slots": "integer, intent(in)",
     "reads": "real(wp), intent(in)",
     "writes": "real(wp), intent(inout)",
