@@ -80,3 +80,12 @@ def cubic_f() -> sp.ImmutableMatrix:
     shapes = [X * Y * Z, *(a * (5 * a**2 - 3) for a, _, _ in cyclic), *(a * (b**2 - c**2) for a, b, c in cyclic)]
     rows = [sp.Matrix([[_sphere_mean(shape * polynomial(3, m)) for m in orders(3)]]) for shape in shapes]
     return sp.ImmutableMatrix([row / row.norm() for row in rows])
+
+
+@cache
+def from_cycled(l: int) -> sp.ImmutableMatrix:
+    """The orthogonal matrix (2l + 1, 2l + 1) whose rows are the harmonics of (x, y, z) in those of (z, x, y)."""
+    cycled = [polynomial(l, m).subs({X: Z, Y: X, Z: Y}, simultaneous=True) for m in orders(l)]
+    return sp.ImmutableMatrix(
+        [[(2 * l + 1) * _sphere_mean(polynomial(l, m) * each) for each in cycled] for m in orders(l)]
+    )

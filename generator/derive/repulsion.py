@@ -10,9 +10,10 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 import sympy as sp
 
-from ..layouts.bond_frame import LMAX, RepulsionFactors
+from ..layouts.bond_frame import HIGHEST_LS, LMAX, RepulsionFactors
 from .coupling import to_multipoles
 from .gaunt import phiphip
+from .harmonics import orders
 
 Orders = tuple[int, ...]  # the m of the four orbitals
 
@@ -33,15 +34,16 @@ def _relations(magnitudes: Orders) -> dict[Orders, dict[Orders, sp.Expr]]:
 
 
 @cache
-def dependence(lmax: int) -> tuple[list[list[int]], list[list[float]]]:
-    """Two tables ((2 lmax + 1)^4, 2): the two entries that each entry follows from, and their factors.
+def dependence(highest_ls: Orders) -> tuple[list[list[int]], list[list[float]]]:
+    """Two tables (entries, 2): the two entries that each entry follows from, and their factors.
 
-    An entry is one (mi, mj, mk, ml), counted row by row from -lmax. A source that is not needed has the factor 0.
+    An entry is one (mi, mj, mk, ml), counted row by row. Each m runs from -l to l, for its index's highest l. A source
+    that is not needed has the factor 0.
     """
-    number = {ms: index for index, ms in enumerate(product(range(-lmax, lmax + 1), repeat=4))}
+    number = {ms: index for index, ms in enumerate(product(*map(orders, highest_ls)))}
     sources = [[0, 0] for _ in number]
     factors = [[0.0, 0.0] for _ in number]
-    for magnitudes in product(range(lmax + 1), repeat=4):
+    for magnitudes in product(*(range(l + 1) for l in highest_ls)):
         for ms, combination in _relations(magnitudes).items():
             for choice, (source, factor) in enumerate(combination.items()):
                 sources[number[ms]][choice] = number[source]
@@ -52,7 +54,7 @@ def dependence(lmax: int) -> tuple[list[list[int]], list[list[float]]]:
 @cache
 def repulsion_factors() -> RepulsionFactors:
     """The numbers that the plans of tensors are made from, up to `LMAX` and rounded to doubles."""
-    sources, factors = dependence(LMAX)
+    sources, factors = dependence(HIGHEST_LS)
     couples = combinations_with_replacement(range(LMAX + 1), 2)
     matrices = {ls: np.array(to_multipoles(*ls).evalf(40), float) for ls in couples}
     return RepulsionFactors(np.array(sources), np.array(factors), matrices)

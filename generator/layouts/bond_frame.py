@@ -10,20 +10,24 @@ from numpy.typing import NDArray
 
 from .bases import basis_name, orbital_count
 from .conventions import CONVENTIONS, Convention
+from .distributions import Side
 from .plan import Floats, Indices
 from .shells import KINDS, LETTERS
 from .sums import Terms
 
 LMAX = 3
+MAX_RANK = 4  # of an operator, which takes the place of the first index
 MAX_ELEMENTS = 2**22
+HIGHEST_LS = (MAX_RANK, LMAX, LMAX, LMAX)  # of the four indices
 
-_ALL_MS = (2 * LMAX + 1,) * 4  # the shape of a table with an entry for each (mi, mj, mk, ml)
+_ALL_MS = tuple(2 * l + 1 for l in HIGHEST_LS)  # the shape of a table with an entry for each (mi, mj, mk, ml)
+_ZERO_MS = np.array(HIGHEST_LS)[:, None]  # the place of m = 0 on each of its axes
 
 
 class RepulsionFactors(NamedTuple):
     """The derived numbers that a tensor's plan is made from. The extension holds a copy, so no SymPy is needed."""
 
-    sources: Indices  # ((2 LMAX + 1)^4, 2): see `derive.repulsion.dependence`
+    sources: Indices  # (entries, 2): see `derive.repulsion.dependence`, for `HIGHEST_LS`
     factors: Floats  # the same shape: the factor of each source
     to_multipoles: Mapping[tuple[int, int], Floats]  # by two l, ascending: see `derive.coupling.to_multipoles`
 
@@ -40,20 +44,22 @@ class BondFrame:
     """A tensor (ij|kl) that turns as four orbitals do, in standard orbitals, with the bond along +z.
 
     `shells` has four lists: the l of the shells that each index counts through. The tensor's independent elements are
-    its integrals. An operator of rank k between two atoms, <a|O_q|b>, has the shells (A's, B's, [k], [0]) and no
-    symmetry.
+    its integrals.
     """
 
     def __init__(self, shells: Sequence[Sequence[int]], symmetry: Symmetry, derived: RepulsionFactors) -> None:
         self.shells = tuple(tuple(of_index) for of_index in shells)
         _check_symmetry(self.shells, symmetry)
-        _check_limits(self.shells, "bond-frame")
+        self._check_limits()
         self.symmetry, self.derived = symmetry, derived
         self.shape = tuple(map(orbital_count, self.shells))
         # For each index, the m of each of its orbitals.
         self._ms = [np.concatenate([np.arange(-l, l + 1) for l in of_index]) for of_index in self.shells]
         _, sources, _ = self._flat_terms(self._nonzero_elements())
         self._independent = np.unique(sources)
+
+    def _check_limits(self) -> None:
+        check_limits(self.shells, "bond-frame")
 
     @property
     def elements(self) -> Indices:
@@ -84,6 +90,11 @@ class BondFrame:
         exchanges = [name for name, holds in self.symmetry._asdict().items() if holds]
         return "_".join(bases + exchanges)
 
+    def sides(self, convention: Convention) -> tuple[Side, Side]:
+        """The distributions of (ij| and of |kl), in a convention's orbitals."""
+        i, j, k, l = map(convention.orders, self.shells)
+        return Side(i, j, self.symmetry.left), Side(k, l, self.symmetry.right)
+
     def terms(self, elements: Indices) -> Terms:
         """The map from the integrals to some elements, which are given as (4, n).
 
@@ -96,7 +107,7 @@ class BondFrame:
     def _nonzero_elements(self) -> Indices:
         """The (i, j, k, l) of the few elements that the bond's symmetry does not make zero: (4, n)."""
         has_source = self.derived.factors[:, 0].reshape(_ALL_MS) != 0
-        return np.array(np.nonzero(has_source[np.ix_(*(ms + LMAX for ms in self._ms))]))
+        return np.array(np.nonzero(has_source[np.ix_(*map(np.add, self._ms, HIGHEST_LS))]))
 
     def _flat_terms(self, elements: Indices) -> Terms:
         """The same as `terms`, but each source is the flat index of the integral in the tensor.
@@ -109,10 +120,10 @@ class BondFrame:
         cosines, ms = self._canonical(cosines, ms)
         centres = cosines - abs(ms)  # the orbital of the same shell with m = 0
 
-        entries = np.ravel_multi_index(tuple(ms + LMAX), _ALL_MS)
+        entries = np.ravel_multi_index(tuple(ms + _ZERO_MS), _ALL_MS)
         places, choices = np.nonzero(self.derived.factors[entries])
         of_terms = entries[places], choices
-        source_ms = np.array(np.unravel_index(self.derived.sources[of_terms], _ALL_MS)) - LMAX
+        source_ms = np.array(np.unravel_index(self.derived.sources[of_terms], _ALL_MS)) - _ZERO_MS
         sources = np.ravel_multi_index(tuple(centres[:, places] + source_ms), self.shape)
         return places, sources, self.derived.factors[of_terms]
 
@@ -161,18 +172,21 @@ def _of_kind(shells_a: Sequence[int], shells_b: Sequence[int], kind: str) -> tup
 def check_bases(shells_a: Sequence[int], shells_b: Sequence[int], kind: str) -> None:
     """Refuses an unknown kind of repulsion integrals, and bases that are past the limits."""
     shells, _ = _of_kind(shells_a, shells_b, kind)
-    _check_limits(shells, "repulsion")
+    check_limits(shells, "repulsion")
 
 
-def _check_limits(shells: Sequence[Sequence[int]], subject: str) -> None:
-    """Refuses four lists of shells that are too high or too long. The message calls their tensor `subject`."""
+def check_limits(shells: Sequence[Sequence[int]], subject: str, leading: tuple[int, ...] = ()) -> None:
+    """Refuses the shells of a tensor's indices if they are too high or too many.
+
+    The message calls the tensor `subject`. It may have `leading` axes that count no shells.
+    """
     highest = max(map(max, shells))
     if highest > LMAX:
         raise ValueError(
             f"{subject} integrals go up to {LETTERS[LMAX]} (l = {LMAX}), but got l = {highest}; "
             "to raise the limit, change LMAX in generator/layouts/bond_frame.py and build again"
         )
-    shape = tuple(map(orbital_count, shells))
+    shape = leading + tuple(map(orbital_count, shells))
     if prod(shape) > MAX_ELEMENTS:
         raise ValueError(f"a {subject} tensor of shape {shape} is past the limit of {MAX_ELEMENTS} elements")
 

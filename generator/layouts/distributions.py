@@ -20,23 +20,27 @@ from .sums import starts_of
 class Distributions(NamedTuple):
     """The distributions of two shells, which name the kernels that act on them. The lower l comes first.
 
-    `same` says that the two are one shell, whose distributions ij and ji are one.
+    `same` says that the two are one shell, whose distributions ij and ji are one. `uncycled` is for an s shell and an
+    operator's components, in a convention that cycles the axes: it takes the components back to the axes x, y and z.
     """
 
     first: Angular
     second: Angular
     same: bool = False
+    uncycled: bool = False
 
     @property
     def name(self) -> str:
         """Their part of their kernels' names, such as "pd" or "pp_same"."""
         letters = self.first.name + self.second.name
+        if self.uncycled:
+            return f"{letters}_uncycled"
         return f"{letters}_same" if self.same else letters
 
     @property
     def number(self) -> int:
-        """The number by which a plan names their kernels: that of the `ShellPair`, or the next one if `same`."""
-        return ShellPair(self.first, self.second).number + int(self.same)
+        """The number by which a plan names their kernels: the `ShellPair`'s, or the next if `same` or `uncycled`."""
+        return ShellPair(self.first, self.second).number + int(self.same or self.uncycled)
 
     @property
     def components(self) -> list[tuple[int, int]]:
@@ -59,15 +63,15 @@ class Distributions(NamedTuple):
     @property
     def is_multipole(self) -> bool:
         """Whether the distributions are already multipoles, as with an s shell, so that they need no sweep."""
-        return self.first.l == 0 and not self.second.cubic
+        return self.first.l == 0 and not (self.second.cubic or self.uncycled)
 
     @property
     def classes(self) -> list[tuple[list[int], list[int]]]:
         """The sets that a sweep mixes only among themselves: for each, its distributions and as many multipoles.
 
-        A class holds all with one parity of m and one parity in y. With a cubic f shell there is a single class.
+        A class holds all with one parity of m and one parity in y. A cubic f shell or cycled axes mix those.
         """
-        if self.second.cubic:
+        if self.second.cubic or self.uncycled:
             everything = list(range(len(self.components)))
             return [(everything, everything)]
         ms = [(i - self.first.l, j - self.second.l) for i, j in self.components]
@@ -94,16 +98,17 @@ class Side:
     """All distributions of two indices, such as i and j of (ij|kl), sorted into couples of shells.
 
     If the two indices are `symmetric`, ij and ji are one distribution, and only the couples s >= t are kept.
+    `uncycled` is as for `Distributions`.
 
     For each couple, `kernels` has its `Distributions` and `sizes` their number. Three arrays are (orbitals of the first
     index, orbitals of the second), in the convention's order: `couple_of` has the couple that holds the distribution,
     `component_of` its place among that couple's, and `signs` the sign that the convention gives it.
     """
 
-    def __init__(self, first: list[Order], second: list[Order], symmetric: bool) -> None:
+    def __init__(self, first: list[Order], second: list[Order], symmetric: bool, uncycled: bool = False) -> None:
         couples = [(s, t) for s, t in product(range(len(first)), range(len(second))) if not symmetric or s >= t]
         angulars = [(first[s].angular, second[t].angular, symmetric and s == t) for s, t in couples]
-        self.kernels = [Distributions(min(a, b), max(a, b), same) for a, b, same in angulars]
+        self.kernels = [Distributions(min(a, b), max(a, b), same, uncycled) for a, b, same in angulars]
         self.sizes = np.array([len(kernel.components) for kernel in self.kernels])
         # For each couple: whether its kernel's rows are the second index, and the first orbital of either shell.
         self._is_swapped = np.array([a > b for a, b, _ in angulars])

@@ -82,6 +82,8 @@ class _Pattern(NamedTuple):
 
 def _multipole(shells: Distributions, degree: int, m: int, derived: RepulsionFactors) -> Floats:
     """The factor of each distribution in one multipole: (first.size * second.size,)."""
+    if shells.first.l == 0:
+        return np.eye(shells.second.size)[degree + m]
     row = degree**2 - shells.degrees[0] ** 2 + degree + m
     return derived.to_multipoles[shells.first.l, shells.second.l][row]
 
@@ -204,8 +206,7 @@ def _factored_degree(pattern: _Pattern) -> int:
 
 def tensor_plan(frame: BondFrame, convention: Convention) -> Plan:
     """The plan that turns a frame's integrals into the whole tensor (i, j, k, l), in a convention's orbitals."""
-    i, j, k, l = map(convention.orders, frame.shells)
-    left, right = Side(i, j, frame.symmetry.left), Side(k, l, frame.symmetry.right)
+    left, right = frame.sides(convention)
     quartets = list(_quartets(frame, left, right))
 
     couplings, integrals, factors = joined([_coupling_terms(each, frame, left, right) for each in quartets])

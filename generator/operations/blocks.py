@@ -1,4 +1,4 @@
-"""The operations from bond integrals to blocks and back. They serve Slater-Koster blocks and repulsion tensors."""
+"""The operations from bond integrals to blocks and back. They serve Slater-Koster blocks and tensors."""
 
 import sympy as sp
 
@@ -37,7 +37,7 @@ def blocks(body: Body, plan: PlanView) -> None:
     body.write(RESULT, tile)
 
 
-@operation([BLOCKS], [VECTORS, *RADIAL[:2], *FRAMES], [_GRADIENT], fused=True)
+@operation([BLOCKS, TENSORS], [VECTORS, *RADIAL[:2], *FRAMES], [_GRADIENT], fused=True)
 def gradient(body: Body, plan: PlanView) -> None:
     """The derivatives of the blocks by the bond vector."""
     factored = with_factored_pairs(plan)

@@ -1,4 +1,4 @@
-"""The two steps that a repulsion tensor has beyond a block; layouts/tensors.py explains them.
+"""The two steps that a tensor has beyond a block; layouts/tensors.py explains them.
 
 Before the pairs, its integrals become couplings. After them, sweeps take its multipoles to distributions.
 """
@@ -9,6 +9,7 @@ import sympy as sp
 
 from ..derive.blocks import in_standard
 from ..derive.coupling import from_multipoles
+from ..derive.harmonics import from_cycled
 from ..ir.builder import Builder
 from ..ir.drivers import PlanView
 from ..ir.nodes import Function
@@ -70,6 +71,8 @@ def distributions(shells: Distributions) -> Function:
     fiber = [tile[slot] for slot in slots]
     first, second = shells.first, shells.second
     matrix, lowest = from_multipoles(first.l, second.l), shells.degrees[0]
+    if shells.uncycled:
+        matrix = from_cycled(second.l) * matrix
     columns = [l * l - lowest * lowest + m for l in shells.degrees for m in range(2 * l + 1)]
 
     def distribution(i: int, j: int) -> sp.Expr:

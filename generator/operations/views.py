@@ -9,6 +9,7 @@ from ..ir.drivers import PlanView, placement_of
 from ..ir.values import SHELLS, TENSOR, Field
 from ..layouts import any_bases
 from ..layouts.blocks import ShellPair
+from ..layouts.bond_frame import MAX_RANK
 from ..layouts.conventions import Convention
 from ..layouts.distributions import Distributions
 from ..layouts.plan import (
@@ -97,10 +98,13 @@ def dense(lmax: int, convention: Convention, block: Literal["elements", "triangl
 
 
 def any_tensors(lmax: int) -> PlanView:
-    """The view of all repulsion tensors with shells up to an l."""
+    """The view of all tensors with shells up to an l: of repulsion, and of operators whose rank is at most twice it."""
     sides = _distributions(_couples(lmax), with_triangles=True)
     pairs = {pair for left, right in product(sides, repeat=2) for pair, _, _ in multipole_pairs(left, right)}
-    kernels = {PAIR: tuple(sorted(pairs)), SWEEP: tuple(each for each in sides if not each.is_multipole)}
+    ranks = range(1, min(2 * lmax, MAX_RANK) + 1)
+    sweeps = [each for each in sides if not each.is_multipole]
+    sweeps += [Distributions(Angular(0), Angular(rank), uncycled=True) for rank in ranks]
+    kernels = {PAIR: tuple(sorted(pairs)), SWEEP: tuple(sweeps)}
     return PlanView("any_tensor", TENSORS, {"lmax": lmax, "degree": 4 * lmax}, kernels)
 
 

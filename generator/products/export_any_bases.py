@@ -57,7 +57,7 @@ class AnyBases:
     @cached_property
     def relations(self) -> Relations:
         """The relations between repulsion integrals."""
-        sources, factors = dependence(self.repulsion_lmax)
+        sources, factors = dependence((self.repulsion_lmax,) * 4)
         ms = np.array(list(product(range(2 * self.repulsion_lmax + 1), repeat=4)))
         of_sources: list[list[tuple[int, int, int, int, float]]] = [[] for _ in ms]
         for entry, choice in zip(*np.nonzero(np.array(factors)), strict=True):

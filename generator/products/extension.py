@@ -17,10 +17,12 @@ from ..layouts import bond_frame
 from ..layouts.blocks import block_plan
 from ..layouts.conventions import CONVENTIONS
 from ..layouts.fock import fock_plan
-from ..layouts.plan import BLOCKS
+from ..layouts.operators import OperatorFrame, operator_plan
+from ..layouts.plan import BLOCKS, TENSORS
 from ..layouts.shells import LARGEST_LMAX
 from ..layouts.tensors import tensor_plan
 from ..operations import OPERATIONS, views
+from ..operations.blocks import gradient
 from ..operations.definition import Operation
 from ..operations.interpolation import from_curves
 from .constants import constants_sources
@@ -28,7 +30,7 @@ from .factors import factors_source
 from .form_tables import forms_of
 
 _FUSED_BLOCKS = ((1, "standard"), (2, "standard"), (3, "standard"), (3, "cubic"))  # the highest l, and the convention
-_FUSED_REPULSION = 1  # the highest l of the bases whose "aabb" is fused; with d, the build takes twice as long
+_FUSED_REPULSION = 1  # the highest l of the bases whose "aabb" and dipole are fused; d doubles the build's time
 _FLOAT_LMAX = 3
 
 # A block's first rows are stored while its later ones are computed, so that the shuffles overlap the arithmetic.
@@ -53,11 +55,17 @@ def extension_sources(lmax: int) -> tuple[dict[str, str], str]:
 
 def _drivers(operations: Iterable[Operation], plans: Sequence[PlanView]) -> list[Driver]:
     """The stated driver of each operation for each view that it serves."""
-    return [
-        operation.on(view)
-        for operation, view in product(operations, plans)
-        if view.family in operation.families and (operation.is_fused or not view.is_fused)
-    ]
+    return [operation.on(view) for operation, view in product(operations, plans) if _serves(operation, view)]
+
+
+def _serves(operation: Operation, view: PlanView) -> bool:
+    """Whether an operation gets a driver for a view. Without a fused one, a plan takes the driver for any."""
+    if view.family not in operation.families:
+        return False
+    if not view.is_fused:
+        return True
+    # Repulsion has no gradient, and a code that wants the forces of an operator contracts it.
+    return operation.is_fused and not (operation is gradient and view.family == TENSORS)
 
 
 def _float_sources(lmax: int, fused: Sequence[PlanView]) -> dict[str, str]:
@@ -78,6 +86,8 @@ def _views(lmax: int) -> tuple[list[PlanView], list[PlanView]]:
     bases = [range(l + 1) for l in range(min(lmax, _FUSED_REPULSION) + 1)]
     frames = [bond_frame.RepulsionFrame(a, b, "aabb", repulsion_factors()) for a, b in product(bases, repeat=2)]
     fused += [views.fused(tensors, tensor_plan(frame, CONVENTIONS["standard"])) for frame in frames]
+    dipoles = [OperatorFrame(shells, shells, 1, repulsion_factors()) for shells in bases[1:]]
+    fused += [views.fused(tensors, operator_plan(frame, CONVENTIONS["standard"])) for frame in dipoles]
     for symmetric in (False, True):
         fock = views.any_fock(repulsion_lmax, symmetric)
         general.append(fock)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .formats.skf import SkfFile, SkfSpline
     from .formulas import formula
     from .integrals.convergence import AccuracyWarning
+    from .integrals.multipoles import multipole
     from .integrals.one_electron import kinetic, nuclear_attraction, overlap
     from .integrals.reading import read_shells
     from .integrals.shell import Shell
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from .kernels.repulsion import Repulsion
     from .kernels.slater_koster import SlaterKoster
     from .kernels.table import RadialTable
+    from .kernels.tensor_operator import TensorOperator
     from .models.calculator import Calculator
     from .models.model import Model
     from .models.system import System
@@ -42,10 +44,12 @@ _HOMES = {
     "SkfSpline": "formats.skf",
     "SlaterKoster": "kernels.slater_koster",
     "System": "models.system",
+    "TensorOperator": "kernels.tensor_operator",
     "formula": "formulas",
     "gaunt": "kernels.angular",
     "harmonics": "kernels.angular",
     "kinetic": "integrals.one_electron",
+    "multipole": "integrals.multipoles",
     "nuclear_attraction": "integrals.one_electron",
     "overlap": "integrals.one_electron",
     "phiphip": "kernels.angular",
@@ -69,10 +73,12 @@ __all__ = [
     "SkfSpline",
     "SlaterKoster",
     "System",
+    "TensorOperator",
     "formula",
     "gaunt",
     "harmonics",
     "kinetic",
+    "multipole",
     "nuclear_attraction",
     "overlap",
     "phiphip",

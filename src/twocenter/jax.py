@@ -1,4 +1,4 @@
-"""Slater-Koster blocks and repulsion tensors for JAX, on any device and differentiable to any order."""
+"""Slater-Koster blocks, repulsion tensors and operators for JAX, on any device and differentiable to any order."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ __all__ = ["blocks"]
 
 
 def blocks(sk: Kernel, vectors: Any, integrals: Any, mask: Any = None) -> jax.Array:
-    """The `blocks` of a SlaterKoster or of a Repulsion, for vectors (..., 3) and integrals (..., nint).
+    """The `blocks` of a SlaterKoster, a Repulsion or a TensorOperator, for vectors (..., 3) and integrals (..., nint).
 
     The arrays are of float32 or float64.
 

@@ -1,4 +1,4 @@
-"""Slater-Koster blocks and repulsion tensors for PyTorch, on any device and differentiable to any order."""
+"""Slater-Koster blocks, repulsion tensors and operators for PyTorch, on any device and differentiable to any order."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ except ModuleNotFoundError as error:
 from .autodiff import torch_operators
 from .autodiff.kernels import Kernel, check_kernel, key_of, lenient
 from .kernels.packing import pack_named
-from .kernels.repulsion import Repulsion
+from .kernels.slater_koster import SlaterKoster
 from .kernels.traced import Kept
 from .templates.python.runtime import library_of, masked
 
@@ -26,7 +26,7 @@ __all__ = ["blocks", "pack"]
 def blocks(
     sk: Kernel, vectors: torch.Tensor, integrals: torch.Tensor, mask: torch.Tensor | None = None, *, check: bool = True
 ) -> torch.Tensor:
-    """The `blocks` of a SlaterKoster or of a Repulsion, for vectors (..., 3) and integrals (..., nint).
+    """The `blocks` of a SlaterKoster, a Repulsion or a TensorOperator, for vectors (..., 3) and integrals (..., nint).
 
     The tensors are of float32 or float64. Under autocast, those of half precision are cast up to float32.
 
@@ -51,17 +51,17 @@ def blocks(
 def pack(sk: Kernel, ab: Any, ba: Mapping[str, Any] | None = None) -> torch.Tensor:
     """The integrals (..., nint) that `sk.pack` gives, but always as a tensor, also where nothing trains.
 
-    For a SlaterKoster, `ab` and `ba` map names such as "sp_sigma" to numbers, arrays or tensors. For a Repulsion, `ab`
+    For a SlaterKoster, `ab` and `ba` map names such as "sp_sigma" to numbers, arrays or tensors. For the others, `ab`
     is the tensor in the bond frame. The result has the device and the widest type of the tensors given, and is at
     least of float32. If none is given, it is of float64 and on the CPU.
     """
     check_kernel(sk)
-    if not isinstance(sk, Repulsion):
+    if isinstance(sk, SlaterKoster):
         packed = pack_named(*sk.shells, _kept(ab), _kept(ba))
     elif ba is None:
         packed = sk.pack(_kept(ab))
     else:
-        raise TypeError("got ba for a Repulsion; expected only its tensor in the bond frame")
+        raise TypeError(f"got ba for a {type(sk).__name__}; expected only its tensor in the bond frame")
     if not isinstance(packed, torch.Tensor):
         return torch.from_numpy(packed)
     return packed.to(torch.promote_types(packed.dtype, torch.float32))

@@ -26,11 +26,12 @@ typedef struct {
     const double *images, *atoms;
 } twoc_sparse_phases;
 
-/* Rows of a matrix, starting at the first row that is built. It is dense, with `row_length`, if `starts` is NULL. */
+/* Rows of a matrix, starting at the first row that is built. It is dense if `starts` is NULL. */
 typedef struct {
     void *starts, *indices; /* CSR: int64_t if `wide`, else int32_t */
     double *values;         /* pairs of doubles if `is_complex` */
-    int64_t row_length;
+    int64_t row_step;       /* dense: the elements from one row to the next */
+    int64_t column_step;    /* and from one column to the next, which is 1 for CSR */
     int32_t wide, is_complex;
 } twoc_sparse_matrix;
 

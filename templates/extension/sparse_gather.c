@@ -35,8 +35,9 @@ static inline void gather_column(const twoc_sparse_matrix *m, band_t band, int64
 static void gather_band(const twoc_sparse_structure *s, int64_t count, const int64_t *bonds, const int64_t *addresses,
                         double *blocks, const twoc_sparse_phases *phases, const twoc_sparse_matrix *m, band_t band)
 {
-    const int64_t spins = s->spins;
-    const int plain = spins == 1 && !m->is_complex && !phases->images && band.orbitals.count == band.orbitals.side;
+    const int64_t spins = s->spins, step = m->column_step;
+    const int plain = spins == 1 && step == 1 && !m->is_complex && !phases->images
+                      && band.orbitals.count == band.orbitals.side;
     int64_t start = band.start, next = band.start;
     for (int64_t n = 0, previous = -1; n < count; n++) {
         const bond_t bond = unpack(s, bonds[n]);
@@ -44,7 +45,7 @@ static void gather_band(const twoc_sparse_structure *s, int64_t count, const int
         const int64_t first = s->columns[bond.second] + band.spin, last = first + (columns.count - 1) * spins;
         int64_t found = last - first + 1;
         if (!m->starts) {
-            start = band.start + first;
+            start = band.start + first * step;
         } else {
             if (bond.second != previous)
                 start = seek(m->indices, m->wide, next, band.stop, first);
@@ -68,14 +69,15 @@ static void gather_band(const twoc_sparse_structure *s, int64_t count, const int
             const int64_t offset = m->starts ? load_index(m->indices, m->wide, start + b) - first : b;
             /* Odd offsets belong to the other spin. The bounds hold unless a row that claims to be sorted is not. */
             if (0 <= offset && offset <= last - first && !(offset & (spins - 1)))
-                gather_column(m, band, start + b, phase, weights + columns.kept[offset >> (spins - 1)], columns.side);
+                gather_column(m, band, start + b * step, phase, weights + columns.kept[offset >> (spins - 1)],
+                              columns.side);
         }
     }
 }
 
 static inline int64_t row_start(const twoc_sparse_matrix *m, int64_t row)
 {
-    return m->starts ? load_index(m->starts, m->wide, row) : row * m->row_length;
+    return m->starts ? load_index(m->starts, m->wide, row) : row * m->row_step;
 }
 
 /* Whether the rows from `row`, `step` apart, form the band. */

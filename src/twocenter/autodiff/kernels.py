@@ -1,7 +1,7 @@
 """The two routes to a block: the compiled kernels, and the array code.
 
-A kernel here is a SlaterKoster or a Repulsion. Its key is the text of its constructor's arguments, which stands for it
-in a traced graph. So a saved graph also runs in another process.
+A kernel here is a SlaterKoster, a Repulsion or a TensorOperator. Its key is the text of its constructor's arguments,
+which stands for it in a traced graph. So a saved graph also runs in another process.
 """
 
 from ast import literal_eval
@@ -13,17 +13,20 @@ from ..kernels.constants import forms
 from ..kernels.repulsion import Repulsion
 from ..kernels.rotator import rotator_of
 from ..kernels.slater_koster import SlaterKoster
+from ..kernels.tensor_operator import TensorOperator
 from ..templates.python.runtime import Bonds, Constant
 
-Kernel = SlaterKoster | Repulsion
+Kernel = SlaterKoster | Repulsion | TensorOperator
 
 _LENIENT = " lenient"
 
 
 def check_kernel(kernel: object) -> None:
     """Refuses anything else that a user gives as `sk`."""
-    if not isinstance(kernel, (SlaterKoster, Repulsion)):
-        raise TypeError(f"got a {type(kernel).__name__} as sk; expected a twocenter.SlaterKoster or Repulsion")
+    if not isinstance(kernel, (SlaterKoster, Repulsion, TensorOperator)):
+        raise TypeError(
+            f"got a {type(kernel).__name__} as sk; expected a twocenter.SlaterKoster, Repulsion or TensorOperator"
+        )
 
 
 def key_of(kernel: Kernel) -> str:
@@ -46,7 +49,9 @@ def is_lenient(key: str) -> bool:
 def kernel_of(key: str) -> Kernel:
     """The kernel that has this key."""
     arguments = literal_eval(key.removesuffix(_LENIENT))
-    return SlaterKoster(*arguments) if len(arguments) == 3 else Repulsion(*arguments)
+    if len(arguments) == 3:
+        return SlaterKoster(*arguments)
+    return Repulsion(*arguments) if isinstance(arguments[2], str) else TensorOperator(*arguments)
 
 
 @lru_cache(1024)

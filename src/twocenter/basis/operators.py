@@ -11,7 +11,7 @@ from ..kernels.sparse import Integers
 from ..pickling import Record
 from ..structure.assembly import Assembly
 from ..structure.bonds import BondList
-from ..structure.operators import DistanceFunction, OwnElements, ScalarOperator
+from ..structure.operators import DistanceFunction, OwnElements, ScalarOperator, whole_block
 from .pairs import PairIntegrals, ReversedIntegrals
 from .store import FEW_DISTANCES, Store
 
@@ -42,15 +42,13 @@ class OneElectron(ScalarOperator):
         super().__init__(_IN_WORDS[what], bonds, by_kind, convention)
         self._pairs, self._own_blocks = pairs, own_blocks
 
-    def prepare(self) -> None:
+    def prepare(self, with_slopes: bool = False) -> None:
         """Compute the integrals, before any threads start."""
         for integrals in self._pairs.values():
-            integrals.prepare()
+            integrals.prepare(with_slopes)
 
     def own_elements(self, species: int, atoms: Integers) -> Iterator[OwnElements]:
-        block = self._own_blocks[species]
-        rows, columns = np.divmod(np.arange(block.size), len(block))
-        yield OwnElements(rows, columns, block.ravel())
+        yield whole_block(self._own_blocks[species].ravel())
 
     def to_record(self) -> Record:
         """The integrals that are computed so far, as plain data for pickles."""

@@ -1,10 +1,11 @@
-"""The overlap and the kinetic energy of two species, as functions of distance."""
+"""The one-electron integrals of two species, as functions of distance."""
 
 import numpy as np
 from ase.units import Bohr
 
 from ..generator.layouts.shells import reversed_bond
 from ..integrals.quadrature import Floats
+from ..kernels.curves import Curves
 from .store import Key, Store
 
 
@@ -21,20 +22,30 @@ class PairIntegrals:
         self._store, self._key = store, key
         self.lengths, self.values = lengths, values
 
-    def prepare(self) -> None:
-        """Do the slow work, before any threads start."""
+    def prepare(self, with_slopes: bool = False) -> None:
+        """Do the slow work, before any threads start. Slopes always come from a table."""
+        if with_slopes:
+            if self.lengths is None or len(self.lengths):
+                self.table()
+            return
         if self.values is not None:
             return
         if self.lengths is None or self._store.tabulate_if_due([self._key]):
-            self._store.table(self._key)
+            self.table()
         else:
             self.values = self._store.at(self._key, self.lengths / Bohr)
 
+    def table(self) -> Curves:
+        """The integrals against distances in bohr."""
+        curves: Curves = self._store.table(self._key).curves
+        return curves
+
     def __call__(self, distances: Floats, with_slopes: bool) -> tuple[Floats, ...]:
         if with_slopes:
-            raise NotImplementedError("a basis has no gradient of its one-electron matrices")
+            table, in_bohr = self.table(), distances / Bohr
+            return table(in_bohr, threads=1), table(in_bohr, derivative=1, threads=1) / Bohr
         if self.lengths is None or self.values is None:
-            return (self._store.table(self._key).curves(distances / Bohr, threads=1),)
+            return (self.table()(distances / Bohr, threads=1),)
         midpoints = (self.lengths[1:] + self.lengths[:-1]) / 2
         return (self.values[np.searchsorted(midpoints, distances)],)
 

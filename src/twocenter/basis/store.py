@@ -9,8 +9,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..generator.layouts.bond_frame import MAX_RANK
 from ..integrals.atom import Atom
 from ..integrals.convergence import PairIntegrator, integrate_at, warn_if_short
+from ..integrals.multipoles import Multipole
 from ..integrals.one_electron import Kinetic, Overlap
 from ..integrals.piecewise import Piecewise
 from ..integrals.quadrature import Floats
@@ -20,13 +22,28 @@ from ..integrals.two_electron import repulsion_integrator
 from ..parallel import Progress
 from ..pickling import Record
 
-Key = tuple[str, str, str]  # two species, and "overlap", "kinetic" or a kind of repulsion
+Key = tuple[str, str, str]  # two species, and a name in `_ONE_ELECTRON` or a kind of repulsion
 Result = TypeVar("Result")
 
 FEW_DISTANCES = 150  # a table takes 200 to 600
 _CALL_COST = 10  # in distances: what it takes to prepare a call
-_ONE_ELECTRON = {"overlap": Overlap, "kinetic": Kinetic}
 _SCANNED = 96  # distances, in the search for where two atoms part
+
+
+def multipole_name(rank: int, atom: str) -> str:
+    """What a key calls the multipole of a rank about the atom "a" or "b". Stored pickles hold these names."""
+    return f"rank {rank} about {atom}" if rank else "overlap"
+
+
+_ONE_ELECTRON: dict[str, Callable[[Atom, Atom], PairIntegrator]] = {
+    "overlap": Overlap,
+    "kinetic": Kinetic,
+    **{
+        multipole_name(rank, atom): partial(Multipole, rank=rank, origin=atom)
+        for rank in range(1, MAX_RANK + 1)
+        for atom in "ab"
+    },
+}
 
 
 @dataclass(eq=False)
@@ -125,11 +142,11 @@ class Store:
             self.tables[key] = RepulsionTable.compute(a, b, key[2], self.executor, **options)
         return self.tables[key]
 
-    def cutoff(self, a: str, b: str) -> float:
-        """Past this distance, the overlap and the kinetic energy are far below the tolerance."""
-        if b < a:
-            return self.cutoff(b, a)
-        return self.once((a, b), lambda: max(self._reach((a, b, what)) for what in _ONE_ELECTRON))
+    def cutoff(self, a: str, b: str, rank: int = 0) -> float:
+        """The distance past which overlap, kinetic energy and multipoles up to a rank are far below the tolerance."""
+        names = ["overlap", "kinetic", *(multipole_name(each + 1, atom) for each in range(rank) for atom in "ab")]
+        keys = [(min(a, b), max(a, b), what) for what in names]
+        return max(self.once(("reach", key), partial(self._reach, key)) for key in keys)
 
     def _reach(self, key: Key) -> float:
         """The scanned distance that follows the last one at which an integral matters."""

@@ -1,11 +1,14 @@
 """A basis applied to a structure."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
+from ase.units import Bohr
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from ..generator.layouts.operators import parse_rank
 from ..generator.layouts.shells import KINDS
 from ..integrals.atom import Integers
 from ..integrals.quadrature import Floats
@@ -13,6 +16,8 @@ from ..kernels.arrays import broadcast_inputs, finite_array, finite_number
 from ..pickling import Pickled, Record
 from ..structure.assembly import Assembly
 from ..structure.inputs import as_kpoint
+from .multipoles import Multipoles, parse_origin
+from .nabla import Nabla
 from .operators import OneElectron
 from .store import Store
 from .two_electron import TwoElectron, parse_kinds
@@ -27,6 +32,7 @@ class BasisSystem(Pickled):
     def __init__(self, store: Store, convention: str, assembly: Assembly, operators: Mapping[str, OneElectron]) -> None:
         self._store, self._convention, self._assembly, self._operators = store, convention, assembly, operators
         self._two_electron = None if assembly.sites.pbc.any() else TwoElectron(store, convention, assembly)
+        self._multipoles = Multipoles(store, convention, assembly)
 
     def _to_record(self) -> Record:
         return {
@@ -35,7 +41,9 @@ class BasisSystem(Pickled):
             "assembly": self._assembly.to_record(),
             "operators": {what: operator.to_record() for what, operator in self._operators.items()},
             "repulsion": self._two_electron.integrals if self._two_electron else {},
-            "attributes": self._attributes_beside("_store", "_convention", "_assembly", "_operators", "_two_electron"),
+            "attributes": self._attributes_beside(
+                "_store", "_convention", "_assembly", "_operators", "_two_electron", "_multipoles"
+            ),
         }
 
     def _from_record(self, record: Record) -> None:
@@ -70,6 +78,47 @@ class BasisSystem(Pickled):
     def kinetic(self, k: ArrayLike = (0, 0, 0)) -> csr_array:
         """The kinetic energy T(k), which is real at k = 0."""
         return self._matrix("kinetic", k)
+
+    def multipoles(self, rank: int, origin: ArrayLike | str = (0, 0, 0), k: ArrayLike = (0, 0, 0)) -> list[csr_array]:
+        """The 2 rank + 1 matrices of the multipole of rank 1 to 4, in bohr and with no factor of the charge.
+
+        Rank 1 is x, y, z, and any other sqrt(4 pi / (2 rank + 1)) r^rank Y_m in the order of m. `origin` is a point in
+        angstrom. With "column", each element is about the atom of its column, or that atom's image.
+        """
+        return self._multipoles.matrices(parse_rank(rank), parse_origin(origin), as_kpoint(k))
+
+    def nabla(self, k: ArrayLike = (0, 0, 0)) -> list[csr_array]:
+        """The matrices of d/dx, d/dy and d/dz, in 1 / bohr. The momentum is -i times them."""
+        phases, overlap = self._assembly.sites.phases(as_kpoint(k)), self._operators["overlap"]
+        overlap.prepare(with_slopes=True)
+        operator = Nabla(self._store, self._convention, self._assembly.bonds.names, overlap)
+        return self._assembly.matrices(operator, phases)
+
+    def gradient(
+        self,
+        overlap: Any = None,
+        kinetic: Any = None,
+        multipoles: Mapping[int, Any] | None = None,
+        origin: ArrayLike | str = (0, 0, 0),
+        k: ArrayLike = (0, 0, 0),
+    ) -> tuple[Floats, Floats]:
+        """Differentiate the sum of Re tr(weights matrix) by the positions in bohr, (atoms, 3), and by strain, (3, 3).
+
+        Each argument holds the weights of its matrix, which may be any dense or sparse matrix. `multipoles` maps a rank
+        to 2 rank + 1 of them. Strain is symmetric, and a point `origin` stays fixed.
+        """
+        assembly, point, k = self._assembly, parse_origin(origin), as_kpoint(k)
+        given = {name: each for name, each in (("overlap", overlap), ("kinetic", kinetic)) if each is not None}
+        terms = [(self._operators[name], assembly.weights(each, name)) for name, each in given.items()]
+        of_multipoles = {} if multipoles is None else self._multipoles.weights(multipoles)
+
+        for operator, _ in terms:
+            operator.prepare(with_slopes=True)
+        by_position, by_strain = assembly.gradient(terms, assembly.sites.phases(k)).total()
+        if of_multipoles:
+            more_by_position, more_by_strain = self._multipoles.gradient(of_multipoles, point, k).total()
+            by_position, by_strain = by_position + more_by_position, by_strain + more_by_strain
+        return by_position * Bohr, by_strain
 
     def fock(
         self, density: ArrayLike, coulomb: float = 1.0, exchange: float = -0.5, kinds: Iterable[str] = KINDS

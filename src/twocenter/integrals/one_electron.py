@@ -12,7 +12,7 @@ from . import inputs
 from .atom import Atom, Channels, Integers
 from .convergence import ROUNDING, Estimate, Integrator, PairIntegrator, choose_tolerance, integrate_at, refine
 from .fourier import Degrees, FourierIntegrals, Products, suits
-from .gaussians import gaussian_integrals
+from .gaussians import gaussian_integrals, transforms_of
 from .grid import Domain, Patch, View
 from .grid_sizes import Resolution
 from .potentials import potentials_of
@@ -21,7 +21,7 @@ from .shell import Shell
 from .spectra import of_orbitals
 
 
-def _bond_integrals(a: Atom, b: Atom) -> Integers:
+def bond_integrals(a: Atom, b: Atom) -> Integers:
     """Three rows: the shell of A, the shell of B and mu of each integral."""
     rows = [(i, j, mu) for i, la in enumerate(a.ls) for j, lb in enumerate(b.ls) for mu in range(min(la, lb) + 1)]
     return np.array(rows).T
@@ -35,7 +35,7 @@ class OnGrid(PairIntegrator):
     def __init__(self, a: Atom, b: Atom, pair: str = "ab") -> None:
         self.a, self.b, self.pair = a, b, pair
         self._first, self._second = ({"a": a, "b": b}[name] for name in pair)
-        self._i, self._j, self._mu = _bond_integrals(self._first, self._second)
+        self._i, self._j, self._mu = bond_integrals(self._first, self._second)
         self.count = len(self._mu)
         self.shells = a.shells + b.shells  # whose roughness counts
 
@@ -70,8 +70,9 @@ class Overlap(OnGrid):
             return super().at_once
         products = Products(np.arange(self.count), self._i, self._j, self._mu, np.ones(self.count))
         degrees = Degrees(products, np.array(a.ls), np.array(b.ls), self.count)
-        if a.gaussians and b.gaussians:
-            return partial(gaussian_integrals, a.gaussians, b.gaussians, degrees, self._power, self._factor)
+        of_a, of_b = transforms_of(a), transforms_of(b)
+        if of_a and of_b:
+            return partial(gaussian_integrals, of_a, of_b, degrees, self._power, self._factor)
         left = of_orbitals(a, self.with_slopes)
         right = left if a == b else of_orbitals(b, self.with_slopes)
         is_analytic = a.is_analytic and b.is_analytic
@@ -200,7 +201,7 @@ class _PotentialAtNucleus(Integrator):
 
     def __init__(self, atom: Atom, path: str) -> None:
         self._potentials, self._is_own = potentials_of(atom), path[0] == path[1]
-        i, j, mu = _bond_integrals(atom, atom)
+        i, j, mu = bond_integrals(atom, atom)
         self.count = len(mu)
         m_zero = np.flatnonzero(atom.orbitals[2] == 0)
         place, multipole, m, weight = self._potentials.expansion(m_zero[i] + mu, m_zero[j] + mu)

@@ -29,6 +29,11 @@ class Radial(ABC):
     horizon: float
     knots: Floats = np.empty(0)
 
+    @property
+    def unraised(self) -> tuple["Radial", int]:
+        """The function of a shell, and the power of r by which this one is raised above it."""
+        return self, 0
+
     @abstractmethod
     def value(self, r: Floats) -> Floats: ...
 
@@ -122,12 +127,16 @@ class Slater(Radial):
         return self._sum(r, *self.laplacian_factors())
 
     def fourier(self, k: Floats) -> Floats:
+        return self.raised_fourier(k, 0, self.l)
+
+    def raised_fourier(self, k: Floats, power: int, l: int) -> Floats:
+        """The transform of r**power times this function, as the radial part of harmonics with another l."""
         # Belkic and Taylor's sum over s is this Gegenbauer polynomial, whose recurrence suffers no cancellation.
         total = np.zeros(k.shape)
-        for weight, n, zeta in zip(self.weights, self.n.tolist(), self.zeta, strict=True):
+        for weight, n, zeta in zip(self.weights, (self.n + power).tolist(), self.zeta, strict=True):
             radius = np.hypot(k, zeta)
-            factor = 4 * np.pi * weight * math.factorial(n - self.l) * math.factorial(self.l) * radius ** -(n + 2.0)
-            total += factor * (2 * k / radius) ** self.l * eval_gegenbauer(n - self.l, self.l + 1, zeta / radius)
+            factor = 4 * np.pi * weight * math.factorial(n - l) * math.factorial(l) * radius ** -(n + 2.0)
+            total += factor * (2 * k / radius) ** l * eval_gegenbauer(n - l, l + 1, zeta / radius)
         return total
 
     def _moments(self, other: "Slater", drop: int) -> Floats:
@@ -233,3 +242,26 @@ class Numeric(Radial):
 
     def slope(self, r: Floats) -> Floats:
         return np.where(r <= self.cutoff, self._slope(r), 0.0)
+
+
+class Raised(Radial):
+    """r**power times a shell's function, with the l of one term in that shell's product with a multipole."""
+
+    form = "raised"
+
+    def __init__(self, function: Radial, power: int, l: int) -> None:
+        self._function, self._power, self.l = function, power, l
+        self.cutoff, self.horizon, self.knots = function.cutoff, function.horizon, function.knots
+
+    @property
+    def unraised(self) -> tuple[Radial, int]:
+        return self._function, self._power
+
+    def parameters(self) -> dict[str, Any]:
+        return {"of": self._function.form, **self._function.parameters(), "power": self._power, "new_l": self.l}
+
+    def value(self, r: Floats) -> Floats:
+        return r**self._power * self._function.value(r)
+
+    def slope(self, r: Floats) -> Floats:
+        return r ** (self._power - 1) * (self._power * self._function.value(r) + r * self._function.slope(r))

@@ -99,12 +99,13 @@ def of_orbitals(atom: Atom, with_slopes: bool = False) -> Spectra:
         r, weights = _mesh(edges)
         squares = [(r * f.slope(r)) ** 2 + f.l * (f.l + 1) * f.value(r) ** 2 for f in atom.functions]
         spectra = spectra._replace(norms=np.array(squares) @ weights)
-    if len(slaters := [each for each in atom.functions if isinstance(each, Slater)]) < len(atom.ls):
+    bases = [(*function.unraised, function.l) for function in atom.functions]
+    slaters = [(shell, power, l) for shell, power, l in bases if isinstance(shell, Slater)]
+    if len(slaters) < len(atom.ls):
         return spectra
 
     def closed_form(steps: range, step: float) -> Floats:
-        return np.array(
-            [each.fourier(step * np.arange(steps.start, steps.stop, dtype=np.float64)) for each in slaters]
-        ) / (4 * np.pi)
+        k = step * np.arange(steps.start, steps.stop, dtype=np.float64)
+        return np.array([shell.raised_fourier(k, power, l) for shell, power, l in slaters]) / (4 * np.pi)
 
     return spectra._replace(transform=closed_form)

@@ -1,11 +1,9 @@
 """Rotation of two-center electron-repulsion integrals."""
 
-import warnings
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
 from ..generator.layouts.bases import orbital_count
 from ..generator.layouts.bond_frame import RepulsionFrame
@@ -14,12 +12,11 @@ from ..generator.layouts.fock import fock_plan
 from ..generator.layouts.shells import Shells, parse_shells
 from ..generator.layouts.tensors import tensor_plan, triangular
 from ..pickling import Record
-from . import traced
-from .angular import standard_to_convention
 from .arrays import Array
+from .bond_tensors import RotatingTensor
 from .constants import repulsion_factors
 from .native import check_limit
-from .rotator import Integrals, Rotating, Rotator
+from .rotator import Integrals, Rotator
 
 
 class TensorRotator(Rotator):
@@ -47,7 +44,7 @@ class TensorRotator(Rotator):
         return Rotator(partial(fock_plan, self.frame, self.convention, symmetric=True), self.frame.count)
 
 
-class Repulsion(Rotating[TensorRotator]):
+class Repulsion(RotatingTensor[TensorRotator]):
     """Rotates the integrals (ij|kl) of two atoms from the bond frame into the global one.
 
     `kind` says which atom each index is on, in chemists' order: "aabb", "aaab", "abbb" or "abab". The integrals are the
@@ -58,7 +55,8 @@ class Repulsion(Rotating[TensorRotator]):
         self, shells_a: Shells, shells_b: Shells, kind: str = "aabb", convention: ConventionLike = "standard"
     ) -> None:
         a, b = self._shells = parse_shells(shells_a), parse_shells(shells_b)
-        self._kind = kind
+        self._kind = self._atoms = kind
+        self._sort = f"kind ({kind})"
         self._convention = parse_convention(convention)
         frame = RepulsionFrame(a, b, kind, repulsion_factors())
         check_limit(max(a + b))
@@ -68,51 +66,8 @@ class Repulsion(Rotating[TensorRotator]):
         self._rotator = TensorRotator(frame, self._convention, key=repr((a, b, kind, self._convention.spelling)))
 
     @property
-    def shells(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """The l of A's shells, and of B's."""
-        return self._shells
-
-    @property
     def kind(self) -> str:
         return self._kind
-
-    @property
-    def indices(self) -> NDArray[np.intp]:
-        """The (i, j, k, l) of each integral in the bond-frame tensor, in standard orbitals: (nint, 4)."""
-        return self._indices
-
-    def pack(self, tensor: ArrayLike) -> Any:
-        """The integrals (..., nint) of a bond-frame tensor (..., i, j, k, l) in this convention's orbitals.
-
-        Warns if the tensor lacks the bond's symmetry, as one in another frame or another orbital order does.
-        A tensor that trains or is traced stays one, and so does a tracer of JAX.
-        """
-        given = traced.traced_or_finite(tensor, "the tensor")
-        if given.shape[-4:] != self._shape:
-            expected = ", ".join(map(str, self._shape))
-            raise ValueError(f"got a tensor of shape {tuple(given.shape)}; expected (..., {expected})")
-        numbers = traced.numbers(given)
-        if numbers is None:
-            return self._independent(given)
-        integrals = np.ascontiguousarray(self._independent(numbers))
-        self._check_symmetry(numbers, integrals)
-        return integrals if numbers is given else self._independent(given)
-
-    def _independent(self, tensor: Any) -> Any:
-        if self._convention.name != "standard":
-            for atom in self._kind:
-                matrix = standard_to_convention(self._shells["ab".index(atom)], self._convention)
-                tensor = traced.first_of_four_times(tensor, matrix)
-        return tensor[(..., *self._indices.T.copy())]
-
-    def _check_symmetry(self, given: Array, integrals: Array) -> None:
-        misfit = abs(self.blocks((0, 0, 1), integrals) - given).max(initial=0)
-        if misfit > max(1e-4 * abs(given).max(initial=0), 1e-10):
-            warnings.warn(
-                f"the tensor lacks the symmetry of a bond along z, by {misfit:.2g}; check its frame, "
-                f"its kind ({self._kind}) and its orbital convention ({self._convention.name})",
-                stacklevel=3,
-            )
 
     def blocks(
         self,
@@ -151,19 +106,6 @@ class Repulsion(Rotating[TensorRotator]):
         # As arrays, plain numbers keep a small call on its short way.
         factors = (np.array(each) if type(each) is float else each for each in (coulomb, exchange))
         return self._rotator.fock.run("fock", (vectors, density, *factors), (integrals,), out, threads)
-
-    def contract(
-        self,
-        vectors: ArrayLike,
-        weights: ArrayLike,
-        integrals: Integrals,
-        slopes: ArrayLike | None = None,
-        out: Array | None = None,
-        *,
-        threads: int | None = None,
-    ) -> Array:
-        """The derivative (..., 3) by the bond vector of the sum of weights (..., i, j, k, l) times the tensor."""
-        return self._rotator.run("contract", (vectors, weights), (integrals, slopes), out, threads)
 
     def _to_record(self) -> Record:
         return {"shells": self._shells, "kind": self._kind, "convention": self._convention.spelling}

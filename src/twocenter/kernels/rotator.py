@@ -1,4 +1,4 @@
-"""What Slater-Koster blocks and repulsion tensors share: the way from a method's arguments to a bulk call."""
+"""What Slater-Koster blocks and tensors share: the way from a method's arguments to a bulk call."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -129,7 +129,7 @@ Own = TypeVar("Own", bound=Rotator, covariant=True)
 
 
 class Rotating(Pickled, Generic[Own]):
-    """What `SlaterKoster` and `Repulsion` have in common."""
+    """What `SlaterKoster`, `Repulsion` and `TensorOperator` have in common."""
 
     _rotator: Own  # of their blocks
     _labels: tuple[str, ...]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from .native import ffi, lib
 
@@ -24,7 +25,7 @@ def _pointer(array: Any) -> Any:
 
 
 class Rows(NamedTuple):
-    """The rows of a matrix: CSR arrays with one index type, or only `values` if it is dense."""
+    """The rows of a matrix: CSR arrays with one index type, or only dense `values` in C's or Fortran's order."""
 
     values: NDArray[Any]
     indices: NDArray[Any] | None = None
@@ -38,10 +39,23 @@ class Rows(NamedTuple):
         places = np.flatnonzero(self.indices[: len(rows)] == rows + first_column)
         return np.bincount(rows[places], self.values[places].real, len(self.starts) - 1).astype(float)
 
+    def elements(self, rows: Integers, columns: Integers) -> NDArray[Any]:
+        """The elements at some places, whose rows and columns broadcast."""
+        rows, columns = np.broadcast_arrays(rows, columns)
+        if self.starts is None or self.indices is None:
+            return self.values[rows, columns]
+        shape = len(self.starts) - 1, max(int(columns.max()), int(self.indices.max(initial=0))) + 1
+        found: NDArray[Any] = csr_array(tuple(self), shape)[rows.ravel(), columns.ravel()]
+        return found.reshape(rows.shape)
+
     def to_c(self) -> Any:
         wide = self.starts is not None and self.starts.dtype == np.int64
-        pointers = (_pointer(self.starts), _pointer(self.indices), _pointer(self.values))
-        return ffi.new("twoc_sparse_matrix *", (*pointers, self.values.shape[-1], wide, self.values.dtype.kind == "c"))
+        if self.values.flags.c_contiguous:
+            in_memory, steps = self.values, (self.values.shape[-1], 1)
+        else:
+            in_memory, steps = self.values.T, (1, len(self.values))
+        pointers = (_pointer(self.starts), _pointer(self.indices), _pointer(in_memory))
+        return ffi.new("twoc_sparse_matrix *", (*pointers, *steps, wide, self.values.dtype.kind == "c"))
 
 
 class Phases(NamedTuple):
@@ -158,12 +172,10 @@ class Structure:
         arrays = map(_pointer, (group.bonds, group.addresses, blocks))
         lib.twoc_sparse_scatter(self._handle[0], len(group.bonds), *arrays, phases.to_c(), rows.to_c())
 
-    def gather(self, group: Group, phases: Phases, rows: Rows) -> Floats:
-        """The transpose of `scatter`: a buffer of blocks that holds Re(phase * conj(element))."""
-        blocks = np.zeros(group.block_starts[-1])
+    def gather(self, group: Group, phases: Phases, rows: Rows, blocks: Floats) -> None:
+        """The transpose of `scatter`: add Re(phase * conj(element)) to a buffer of the group's blocks."""
         arrays = map(_pointer, (group.bonds, group.addresses, blocks))
         lib.twoc_sparse_gather(self._handle[0], len(group.bonds), *arrays, phases.to_c(), rows.to_c())
-        return blocks
 
 
 def accumulate(ends: Integers, vectors: Floats, by_vector: Floats, by_atom: Floats, by_strain: Floats) -> None:

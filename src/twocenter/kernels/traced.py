@@ -75,21 +75,21 @@ def stack(values: Sequence[Any]) -> Any:
     return torch.stack(torch.broadcast_tensors(*tensors), dim=-1)
 
 
-def first_of_four_times(tensor: Any, matrix: NDArray[np.float64]) -> Any:
-    """The sums (..., j, k, l, m) over i of tensor (..., i, j, k, l) times matrix (i, m)."""
+def axis_times(tensor: Any, axis: int, matrix: NDArray[np.float64]) -> Any:
+    """The sums over an axis of a tensor, counted from the end, times the rows of a matrix. Its columns come last."""
     if isinstance(tensor, np.ndarray):
-        return np.tensordot(tensor, matrix, (-4, 0))
+        return np.tensordot(tensor, matrix, (axis, 0))
     if is_cupys(tensor):
         cupy = sys.modules["cupy"]
         with tensor.device:
-            return cupy.tensordot(tensor, cupy.asarray(matrix), ([tensor.ndim - 4], [0]))
+            return cupy.tensordot(tensor, cupy.asarray(matrix), ([tensor.ndim + axis], [0]))
     library = library_of(tensor)
     if _is_tracer(tensor):
         factors = library.xp.asarray(matrix, library.xp.result_type(tensor, float))
     else:
         tensor = tensor.to(library.xp.promote_types(tensor.dtype, library.xp.float32))
         factors = tensor.new_tensor(matrix)
-    rows = library.xp.moveaxis(tensor, -4, -1)
+    rows = library.xp.moveaxis(tensor, axis, -1)
     return library.matmul(rows.reshape(-1, len(matrix)), factors).reshape(rows.shape)
 
 

@@ -1,6 +1,7 @@
 """An operator's blocks to a sparse matrix, and weights back to a gradient, one cache-sized chunk of atoms at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from ..kernels.sparse import Floats, Group, Phases, Rows, accumulate
+from ..kernels.sparse import Floats, Group, Integers, Phases, Rows, accumulate
 from ..kernels.threads import map_in_order
 from ..pickling import Record
 from .bonds import BondList, Sites
@@ -16,7 +17,7 @@ from .inputs import as_rows
 from .memory import require_memory
 from .operators import Batch, Operator
 
-Piece = tuple[Group, Floats]  # the bonds of one chunk, and their blocks in one buffer
+Piece = tuple[Group, Floats]  # the bonds of one chunk, and their blocks in one buffer for each component
 Result = TypeVar("Result")
 
 _LENGTH_DIGITS = 11  # lengths that agree to so many decimals count as one
@@ -45,6 +46,15 @@ class Gradient:
     def add(self, bonds: Batch | Group, by_vector: Floats) -> None:
         """Add the derivatives by the vectors of some bonds, (bonds, 3)."""
         accumulate(bonds.ends, bonds.vectors, by_vector, self._by_local_atom, self._by_strain)
+
+    def add_by_position(self, atoms: Integers, by_position: Floats) -> None:
+        """Add the derivatives by the positions of some local atoms, (n, 3). Strain moves those from the origin."""
+        np.add.at(self._by_local_atom.ravel(), (3 * atoms[:, None] + np.arange(3)).ravel(), by_position.ravel())
+        self._by_strain += by_position.T @ self._positions[atoms]
+
+    @cached_property
+    def _positions(self) -> Floats:
+        return self._sites.given_positions()
 
     def total(self) -> tuple[Floats, Floats]:
         """The derivatives by all positions of the whole structure, (atoms, 3), and by symmetric strain, (3, 3)."""
@@ -96,22 +106,37 @@ class Assembly:
         self, operator: Operator, phases: Phases, pieces: Sequence[Piece] | None = None, with_own_blocks: bool = True
     ) -> csr_array:
         """The operator's matrix, (rows, size), at the k of the phases. `pieces` spare computing its blocks again."""
-        dtype = np.dtype(complex if phases.images is not None or operator.is_complex else float)
-        count = int(self._row_starts[-1])
-        size = count * (dtype.itemsize + self._row_starts.itemsize)
-        require_memory(size, f"the {operator.name}, a sparse matrix of {count:,} elements,", "build ranges of rows")
-        rows = Rows(np.empty(count, dtype), np.empty(count, self._row_starts.dtype), self._row_starts.copy())
-        scatter = self.bonds.structure.scatter
-        if pieces is None:
-            list(self._map(lambda chunk: scatter(*self._piece(operator, chunk), phases, rows)))
-        else:
-            for group, blocks in pieces:
-                scatter(group, blocks, phases, rows)
-        if with_own_blocks:
-            self._add_own_blocks(operator, rows.values)
-        matrix = csr_array(tuple(rows), shape=(len(self._row_starts) - 1, self.sites.size), copy=False)
-        matrix.has_canonical_format = True
+        (matrix,) = self.matrices(operator, phases, pieces, with_own_blocks)
         return matrix
+
+    def matrices(
+        self, operator: Operator, phases: Phases, pieces: Sequence[Piece] | None = None, with_own_blocks: bool = True
+    ) -> list[csr_array]:
+        """The same for each of an operator's components."""
+        dtype = np.dtype(complex if phases.images is not None or operator.is_complex else float)
+        count, starts, components = int(self._row_starts[-1]), self._row_starts, operator.components or 1
+        size = components * count * (dtype.itemsize + starts.itemsize)
+        what = "a sparse matrix" if components == 1 else f"{components} sparse matrices"
+        require_memory(size, f"the {operator.name}, {what} of {count:,} elements,", "build ranges of rows")
+        all_rows = [
+            Rows(np.empty(count, dtype), np.empty(count, starts.dtype), starts.copy()) for _ in range(components)
+        ]
+
+        def scatter(piece: Piece) -> None:
+            group, buffers = piece
+            for rows, blocks in zip(all_rows, buffers, strict=True):
+                self.bonds.structure.scatter(group, blocks, phases, rows)
+
+        if pieces is None:
+            list(self._map(lambda chunk: scatter(self._piece(operator, chunk))))
+        else:
+            list(map(scatter, pieces))
+        if with_own_blocks:
+            self._add_own_blocks(operator, [rows.values for rows in all_rows])
+        matrices = [csr_array(tuple(rows), shape=(len(starts) - 1, self.sites.size), copy=False) for rows in all_rows]
+        for matrix in matrices:
+            matrix.has_canonical_format = True
+        return matrices
 
     def pieces(self, operator: Operator) -> list[Piece]:
         """The blocks of all bonds, for those who assemble them at many k."""
@@ -121,23 +146,53 @@ class Assembly:
         """A user's dense or sparse matrix, (size, size), checked. A Hermitian one may hold only the own rows."""
         return Weights(name, as_rows(matrix, name, self.rows, self.sites.size, take_adjoint=not is_hermitian))
 
-    def gradient(self, terms: Sequence[tuple[Operator, Weights]], phases: Phases) -> Gradient:
-        """The derivatives of the sum of Re tr(W M(k)) over the terms, through the vectors of the own atoms' bonds."""
+    def gradient(self, terms: Sequence[tuple[Operator, Weights | list[Weights]]], phases: Phases) -> Gradient:
+        """The derivatives of the sum of Re tr(W M(k)) over the terms, through the own atoms' bonds.
 
-        def differentiate(chunk: slice) -> tuple[Group, Floats]:
+        An operator with components has a list of weights, one for each.
+        """
+
+        def differentiate(chunk: slice) -> tuple[Group, Floats, list[tuple[Integers, Floats]]]:
             group = self._group(chunk)
-            by_vector = np.zeros_like(group.vectors)
+            by_vector, by_positions = np.zeros_like(group.vectors), []
             for operator, weights in terms:
-                buffer = self.bonds.structure.gather(group, phases, weights.adjoint)
-                weights.require_finite(buffer)
-                for batch, places, blocks in self._blocks_by_kind(group, buffer):
-                    operator.add_gradient(batch, blocks, by_vector[places])
-            return group, by_vector
+                buffers = self._gathered(group, phases, weights if isinstance(weights, list) else [weights])
+                for batch, places, blocks in self._blocks_by_kind(operator, group, buffers):
+                    by_position = operator.add_gradient(batch, blocks, by_vector[places])
+                    if by_position is not None:
+                        by_positions.append((batch.ends[:, 0], by_position))
+            return group, by_vector, by_positions
 
         gradient = Gradient(self.sites)
-        for group, by_vector in self._map(differentiate):
+        for group, by_vector, by_positions in self._map(differentiate) if terms else ():
             gradient.add(group, by_vector)
+            for atoms, by_position in by_positions:
+                gradient.add_by_position(atoms, by_position)
         return gradient
+
+    def _gathered(self, group: Group, phases: Phases, components: Sequence[Weights]) -> Floats:
+        """The weights of a group's blocks, in one buffer for each component."""
+        buffers = np.zeros((len(components), group.block_starts[-1]))
+        for weights, buffer in zip(components, buffers, strict=True):
+            self.bonds.structure.gather(group, phases, weights.adjoint, buffer)
+            weights.require_finite(buffer)
+        return buffers
+
+    def own_weights(self, weights: Weights, species: int, atoms: Integers) -> Floats:
+        """The weights of the real own blocks of some atoms of one species, (atoms, n, n)."""
+        side = len(self.bonds.orbitals[species].kept) * self.bonds.spins
+        rows = self.first_rows[atoms, None] + np.arange(side)
+        blocks: Floats = weights.adjoint.elements(rows[:, :, None], rows[:, None, :] + self.sites.first_row).real
+        weights.require_finite(blocks)
+        return blocks
+
+    def atoms_by_species(self) -> Iterator[tuple[int, Integers]]:
+        """All own atoms, counted from the first, a few of one species at a time. Each comes after that species."""
+        for species, orbitals in enumerate(self.bonds.orbitals):
+            members = np.flatnonzero(self.sites.own_species == species)
+            step = _CHUNK_DOUBLES // (orbitals.side * self.bonds.spins) ** 2 + 1
+            for start in range(0, len(members), step):
+                yield species, members[start : start + step]
 
     def batches(self) -> Iterator[Batch]:
         """All bonds, a few of one kind at a time."""
@@ -174,27 +229,28 @@ class Assembly:
     def _group(self, chunk: slice) -> Group:
         return self.bonds.structure.group(self.bonds.packed[chunk])
 
-    def _blocks_by_kind(self, group: Group, buffer: Floats) -> Iterator[tuple[Batch, slice, Floats]]:
-        """Each kind's bonds, their places in the group, and their part of the buffer as (bonds, a, b)."""
+    def _blocks_by_kind(
+        self, operator: Operator, group: Group, buffers: Floats
+    ) -> Iterator[tuple[Batch, slice, Floats]]:
+        """Each kind's bonds, their places in the group, and their part of the buffers as the operator takes it."""
         for kind, places, addresses in group.kinds():
             batch = Batch(kind, group.ends[places], group.vectors[places])
-            yield batch, places, buffer[addresses].reshape(-1, *self._block_shapes[kind])
+            blocks = buffers[:, addresses].reshape(len(buffers), -1, *self._block_shapes[kind])
+            yield batch, places, blocks if operator.components else blocks[0]
 
     def _piece(self, operator: Operator, chunk: slice) -> Piece:
         group = self._group(chunk)
-        buffer = np.empty(group.block_starts[-1])
-        for batch, _, blocks in self._blocks_by_kind(group, buffer):
+        buffers = np.empty((operator.components or 1, group.block_starts[-1]))
+        for batch, _, blocks in self._blocks_by_kind(operator, group, buffers):
             operator.write_blocks(batch, blocks)
-        return group, buffer
+        return group, buffers
 
-    def _add_own_blocks(self, operator: Operator, values: NDArray[Any]) -> None:
-        spins = self.bonds.spins
-        for species, orbitals in enumerate(self.bonds.orbitals):
-            members = np.flatnonzero(self.sites.own_species == species)
-            step = _CHUNK_DOUBLES // (orbitals.side * spins) ** 2 + 1
-            for start in range(0, len(members), step):
-                atoms = members[start : start + step]
-                first_rows, own_starts = self.first_rows[atoms, None], self._own_starts[atoms, None]
-                for elements in operator.own_elements(species, atoms):
-                    places = self._row_starts[first_rows + elements.rows] + own_starts + elements.columns
-                    values[places] += elements.values
+    def _add_own_blocks(self, operator: Operator, components: Sequence[NDArray[Any]]) -> None:
+        """Adds to the values of each component's matrix."""
+        for species, atoms in self.atoms_by_species():
+            first_rows, own_starts = self.first_rows[atoms, None], self._own_starts[atoms, None]
+            for elements in operator.own_elements(species, atoms):
+                places = self._row_starts[first_rows + elements.rows] + own_starts + elements.columns
+                added = np.broadcast_to(elements.values, (len(components), *places.shape))
+                for values, own in zip(components, added, strict=True):
+                    values[places] += own

@@ -81,6 +81,10 @@ class Sites:
         """The positions of the local atoms before they were wrapped, (local, 3)."""
         return self.positions + self.wraps @ (self.cell * self.pbc[:, None])
 
+    def as_atoms(self) -> Atoms:
+        """The local atoms where they were given, for another search. They have no elements."""
+        return Atoms(positions=self.given_positions(), cell=self.cell, pbc=self.pbc)
+
     def phases(self, k: Floats) -> Phases:
         """The factors of exp(2 pi i k.T) for a fractional k, (3,)."""
         k = (k - np.rint(k)) * self.pbc

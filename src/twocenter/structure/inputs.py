@@ -106,7 +106,7 @@ def as_rows(matrix: Any, name: str, rows: range, size: int, take_adjoint: bool) 
     if matrix.shape[0] != len(rows):
         matrix = matrix[rows.start : rows.stop]
     if not sparse:
-        return Rows(np.require(matrix, dtype, ["C", "A"]))
+        return Rows(np.require(matrix, dtype, ["F" if matrix.flags.f_contiguous else "C", "A"]))
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
         matrix.sum_duplicates()

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cache
+from math import isqrt
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -34,27 +35,35 @@ class OwnElements(NamedTuple):
 
     rows: Integers  # (elements,)
     columns: Integers  # (elements,)
-    values: ArrayLike  # broadcasts to (atoms, elements)
+    values: ArrayLike  # broadcasts to (atoms, elements), after an axis of components if the operator has those
+
+
+def whole_block(values: Floats) -> OwnElements:
+    """All elements of own blocks, whose values have them row by row on the last axis."""
+    rows, columns = np.divmod(np.arange(values.shape[-1]), isqrt(values.shape[-1]))
+    return OwnElements(rows, columns, values)
 
 
 class Operator(ABC):
-    """The source of one matrix. Its methods may be called from several threads at once.
+    """The source of one matrix, or of one for each of its components.
 
-    A bond's block is real, spans the whole shells of its two atoms, and is the same for both spins. It need not be the
-    transpose of the reversed bond's block.
+    Its methods may be called from several threads at once. A bond's block is real, spans the whole shells of its two
+    atoms, and is the same for both spins. It need not be the transpose of the reversed bond's block.
     """
 
     name: str  # for messages, such as "overlap"
     is_complex = False  # whether the own blocks are
+    components: int | None = None  # if it has those, they are a first axis of its blocks and weights
 
     @abstractmethod
     def write_blocks(self, batch: Batch, blocks: Floats) -> None:
         """Fill `blocks`, (bonds, a, b)."""
 
-    def add_gradient(self, batch: Batch, weights: Floats, by_vector: Floats) -> None:
+    def add_gradient(self, batch: Batch, weights: Floats, by_vector: Floats) -> Floats | None:
         """Add the derivative of sum(weights * block) by each bond's vector to `by_vector`, (bonds, 3).
 
-        The weights are (bonds, a, b), and may be overwritten.
+        The weights are (bonds, a, b), and may be overwritten. An operator whose blocks also depend on where a bond
+        lies returns the derivatives by the position of its first atom at a fixed vector, (bonds, 3).
         """
         raise NotImplementedError(f"the {self.name} has no gradient")
 
@@ -103,6 +112,13 @@ class ScalarOperator(Operator):
             return
         integrals, frames = _evaluate(function, batch, with_slopes=True), self._frames_of(batch)
         by_vector += self._kernel(batch).contract(batch.vectors, weights, *integrals, frames=frames, threads=1)
+
+    def block_gradients(self, batch: Batch) -> Floats:
+        """The derivatives of the blocks by the vectors, (bonds, 3, a, b), where the kind has integrals."""
+        function = self._integrals[batch.kind]
+        assert function is not None
+        integrals, frames = _evaluate(function, batch, with_slopes=True), self._frames_of(batch)
+        return self._kernel(batch).gradient(batch.vectors, *integrals, frames=frames, threads=1)
 
     def _kernel(self, batch: Batch) -> SlaterKoster:
         return _slater_koster(*self._shells[batch.kind], self._convention)
