@@ -22,6 +22,7 @@ PARTS = [
     "scc",
     "integrals",
     "orbitals",
+    "operators",
     "released",
 ]
 

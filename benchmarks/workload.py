@@ -45,3 +45,11 @@ def workloads(scale: int = 1, bonds: int | None = None) -> Iterator[Workload]:
         sk, n = tc.SlaterKoster(name, name), bonds or scale * count
         integrals = np.random.default_rng(2).normal(size=(n, len(sk.labels)))
         yield Workload(name, sk, random_bonds(n), integrals, np.empty((n, *sk.shape)))
+
+
+def shells_of_pyscf(name: str, element: str) -> list[tc.Shell]:
+    """One of PySCF's basis sets, in its order."""
+    from pyscf import gto
+
+    contractions = [(l, np.transpose(rows)) for l, *rows in gto.load(name, element)]
+    return [tc.Shell.gaussian(l, columns[0], each) for l, columns in contractions for each in columns[1:]]

@@ -75,7 +75,7 @@ def numbers(thing):
             return h.toarray(), thing.overlap(k).toarray(), *thing.gradient(h, h, k), *thing.repulsive()
         case "Calculator":
             return thing.get_forces(carbide(seed=1)), thing.get_eigenvalues(1), thing.get_forces(carbide(seed=2))
-        case "SlaterKoster" | "Repulsion":
+        case "SlaterKoster" | "Repulsion" | "TensorOperator":
             return (thing.blocks(BOND, np.arange(1.0, len(thing.labels) + 1)),)
         case "SkfFile":
             return thing.hamiltonian["sp_sigma"], thing.polynomial, thing.spline.coefficients, thing.hubbard["p"]

@@ -98,7 +98,9 @@ def test_a_crystal_against_pyscf():
     system, k = shared_basis().build(atoms), cell.get_abs_kpts(K)
     cell.set_common_origin(ORIGIN / Bohr)
     for rank in (1, 2):
-        expected = np.tensordot(multipole_reference.from_moments(rank), cell.pbc_intor("int1e_" + "r" * rank, kpts=k), 1)
+        expected = np.tensordot(
+            multipole_reference.from_moments(rank), cell.pbc_intor("int1e_" + "r" * rank, kpts=k), 1
+        )
         assert_allclose(dense(system.multipoles(rank, ORIGIN, K)), expected, rtol=0, atol=1e-7)
     assert_allclose(dense(system.nabla(K)), -cell.pbc_intor("int1e_ipovlp", kpts=k), rtol=0, atol=1e-7)
 
@@ -227,7 +229,11 @@ def test_a_pickle_keeps_the_tables_of_multipoles(monkeypatch):
         (TypeError, "expected a dict from each rank", lambda system, w: system.gradient(multipoles=[w] * 3)),
         (TypeError, r"no list as multipoles\[1\]", lambda system, w: system.gradient(multipoles={1: w})),
         (ValueError, "got 3 items .* expected 5", lambda system, w: system.gradient(multipoles={2: [w] * 3})),
-        (ValueError, r"multipoles\[1\]\[2\] of shape", lambda system, w: system.gradient(multipoles={1: [w, w, w[1:]]})),
+        (
+            ValueError,
+            r"multipoles\[1\]\[2\] of shape",
+            lambda system, w: system.gradient(multipoles={1: [w, w, w[1:]]}),
+        ),
         (ValueError, "kinetic holds NaN", lambda system, w: system.gradient(kinetic=w * np.nan)),
         (
             ValueError,

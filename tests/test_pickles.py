@@ -47,6 +47,7 @@ def things(tmp_path_factory):
         warnings.simplefilter("ignore")
         found = objects()
     calculator = tc.Calculator(found["skf"], scc=True, shell_resolved=True)
+    found["TensorOperator"] = tc.TensorOperator("sp", "d", 2, "e3nn")
     found["charged system"] = calculator.get_system(carbide())
     found["system with an environment"] = found["functions"].build(carbide())
     found["turned system"] = found["toml"].build(carbide(), frames=np.eye(3)[[[1, 2, 0], [2, 0, 1]]])

@@ -59,6 +59,11 @@ def _formatted(value: object, pattern: str) -> str:
     return pattern % (value,)
 
 
+def _literal(value: str | int) -> str:
+    """A name or a whole number as C and Fortran both write it. A name holds no quote and no backslash."""
+    return f'"{value}"' if isinstance(value, str) else str(value)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -69,6 +74,7 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters.update(numbers=numbers, wrapped=wrapped, comment=comment, listed=_listed, formatted=_formatted)
+    environment.filters.update(literal=_literal)
     return environment
 
 

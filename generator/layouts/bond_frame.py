@@ -56,10 +56,14 @@ class BondFrame:
         # For each index, the m of each of its orbitals.
         self._ms = [np.concatenate([np.arange(-l, l + 1) for l in of_index]) for of_index in self.shells]
         _, sources, _ = self._flat_terms(self._nonzero_elements())
-        self._independent = np.unique(sources)
+        self._independent = self._in_order(np.unique(sources))
 
     def _check_limits(self) -> None:
         check_limits(self.shells, "bond-frame")
+
+    def _in_order(self, independent: Indices) -> Indices:
+        """The flat indices of the independent elements, which ascend, in the order of the integrals."""
+        return independent
 
     @property
     def elements(self) -> Indices:
@@ -102,7 +106,8 @@ class BondFrame:
         terms, and one that vanishes has none.
         """
         places, sources, factors = self._flat_terms(elements)
-        return places, np.searchsorted(self._independent, sources), factors
+        ascending = np.argsort(self._independent)
+        return places, ascending[np.searchsorted(self._independent, sources, sorter=ascending)], factors
 
     def _nonzero_elements(self) -> Indices:
         """The (i, j, k, l) of the few elements that the bond's symmetry does not make zero: (4, n)."""

@@ -108,7 +108,7 @@ class Side:
     def __init__(self, first: list[Order], second: list[Order], symmetric: bool, uncycled: bool = False) -> None:
         couples = [(s, t) for s, t in product(range(len(first)), range(len(second))) if not symmetric or s >= t]
         angulars = [(first[s].angular, second[t].angular, symmetric and s == t) for s, t in couples]
-        self.kernels = [Distributions(min(a, b), max(a, b), same, uncycled) for a, b, same in angulars]
+        self.kernels = [Distributions(min(a, b), max(a, b), same, uncycled and a.l > 0) for a, b, same in angulars]
         self.sizes = np.array([len(kernel.components) for kernel in self.kernels])
         # For each couple: whether its kernel's rows are the second index, and the first orbital of either shell.
         self._is_swapped = np.array([a > b for a, b, _ in angulars])

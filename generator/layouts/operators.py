@@ -5,7 +5,7 @@ bond_frame.py, (q s|i j), with an s shell that fills the second place and with n
 between sp on A and s on B has the shape (3, 4, 1), and three integrals:
 
 >>> from twocenter.generator.derive.repulsion import repulsion_factors
->>> frame = OperatorFrame([0, 1], [0], 1, repulsion_factors())
+>>> frame = OperatorFrame([0, 1], [0], [1], repulsion_factors())
 >>> frame.labels
 ('<s|z|s>', '<pz|z|s>', '<px|x|s>')
 
@@ -13,6 +13,9 @@ The components of rank 1 are x, y, z, and the orbitals s, py, pz, px. So these i
 
 >>> frame.indices.tolist()
 [[2, 0, 0], [2, 2, 0], [0, 3, 0]]
+
+A frame may hold several ranks, which then share the bond's harmonics. Their components follow one another, and so do
+their integrals. Rank 0 is the Slater-Koster block, with its integrals in the usual order.
 """
 
 import operator
@@ -21,7 +24,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .bases import basis_name
+from .bases import basis_name, orbital_count
 from .bond_frame import MAX_RANK, BondFrame, RepulsionFactors, Symmetry, check_limits
 from .conventions import CONVENTIONS, Convention, Order
 from .distributions import Side
@@ -54,18 +57,28 @@ def component_ms(rank: int) -> Indices:
 def component_names(rank: int) -> tuple[str, ...]:
     """The name of each component, such as "z" or "x2-y2". Those of rank 4 go by their m."""
     angular, indices, _ = component_order(rank)
-    return tuple(angular.suffixes[index] for index in indices)
+    return tuple(angular.suffixes[index] or "1" for index in indices)
 
 
 class OperatorFrame(BondFrame):
-    """The bond-frame tensor (q, s, i, j) of an operator of some rank. `bases` holds the l of A's shells, and of B's."""
+    """The bond-frame tensor (q, s, i, j) of the operators of some ranks, which ascend.
 
-    def __init__(self, shells_a: Sequence[int], shells_b: Sequence[int], rank: int, derived: RepulsionFactors) -> None:
-        self.rank, self.bases = parse_rank(rank), (tuple(shells_a), tuple(shells_b))
-        super().__init__([[self.rank], [0], *self.bases], Symmetry(), derived)
+    `bases` holds the l of A's shells, and of B's. The integrals go by rank, then by A's shell, and then by B's.
+    """
+
+    def __init__(
+        self, shells_a: Sequence[int], shells_b: Sequence[int], ranks: Sequence[int], derived: RepulsionFactors
+    ) -> None:
+        self.ranks, self.bases = tuple(ranks), (tuple(shells_a), tuple(shells_b))
+        super().__init__([self.ranks, [0], *self.bases], Symmetry(), derived)
 
     def _check_limits(self) -> None:
-        check_limits(self.bases, "tensor operator's", leading=(2 * self.rank + 1,))
+        check_limits(self.bases, "tensor operator's", leading=(orbital_count(self.ranks),))
+
+    def _in_order(self, independent: Indices) -> Indices:
+        elements = np.unravel_index(independent, self.shape)
+        shells = [_shell_of_each_orbital(own)[index] for own, index in zip(self.shells, elements, strict=True)]
+        return independent[np.lexsort(shells[::-1])]
 
     @property
     def block_shape(self) -> tuple[int, int, int]:
@@ -77,24 +90,37 @@ class OperatorFrame(BondFrame):
     def indices(self) -> Indices:
         """The component, A's orbital and B's orbital of each integral: (integrals, 3)."""
         by_m, _, i, j = np.unravel_index(self._independent, self.shape)
-        return np.column_stack([np.argsort(component_order(self.rank).indices)[by_m], i, j])
+        components: list[int] = []
+        for rank in self.ranks:
+            components.extend(len(components) + np.argsort(component_order(rank).indices))
+        return np.column_stack([np.array(components)[by_m], i, j])
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        """The name of each component."""
+        return tuple(name for rank in self.ranks for name in component_names(rank))
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
         """The name of each integral, such as "<s|z|pz>"."""
-        (a, b), components = map(_STANDARD.orbital_names, self.bases), component_names(self.rank)
+        (a, b), components = map(_STANDARD.orbital_names, self.bases), self.components
         return tuple(f"<{a[i]}|{components[q]}|{b[j]}>" for q, i, j in self.indices.tolist())
 
     def plan_name(self, convention: Convention) -> str:
         """The name of the tensor's plan, such as "spd_sp_rank2". Cycled axes add a sweep, and so they add to it."""
         a, b = (basis_name(shells, convention) for shells in self.bases)
-        return f"{a}_{b}_rank{self.rank}" + ("_uncycled" if convention.cycled else "")
+        return f"{a}_{b}_rank{''.join(map(str, self.ranks))}" + ("_uncycled" if convention.cycled else "")
 
     def sides(self, convention: Convention) -> tuple[Side, Side]:
         """The operator's components, which no convention changes, and the distributions of the two orbitals."""
-        components = Side([component_order(self.rank)], [_STANDARD.order(0)], False, uncycled=convention.cycled)
+        orders = [component_order(rank) for rank in self.ranks]
+        components = Side(orders, [_STANDARD.order(0)], symmetric=False, uncycled=convention.cycled)
         a, b = map(convention.orders, self.bases)
         return components, Side(a, b, symmetric=False)
+
+
+def _shell_of_each_orbital(shells: Sequence[int]) -> Indices:
+    return np.repeat(np.arange(len(shells)), 2 * np.array(shells) + 1)
 
 
 def operator_plan(frame: OperatorFrame, convention: Convention) -> Plan:

@@ -1,6 +1,7 @@
 """The files of an export: the same stages as for the extension, but for chosen bases, with calls for C and Fortran."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from ..backends import c
@@ -15,11 +16,11 @@ from ..backends.library import Library
 from ..backends.templates import render
 from ..ir.nodes import Function, MovePair, walk
 from .by_l import by_l_tables
-from .export_calls import BASIS, MESSAGES, PublicCall, Subject
-from .export_contents import Contents
+from .export_calls import BASIS, HANDLES, MESSAGES, PublicCall, Subject
+from .export_contents import Case, Contents
 from .export_description import described
 from .export_fortran import wrapper_module
-from .export_one_bond import calls_bond_by_bond, calls_with_sets, plain_calls, plan_function_name, subjects_with_plans
+from .export_one_bond import calls_bond_by_bond, calls_with_sets, plain_calls, plan_function_name, plans_of_singles
 from .export_options import Options
 from .export_signatures import declaration, parameters_without_handle
 from .factors import factors_source
@@ -74,16 +75,16 @@ def _header(contents: Contents, description: dict[str, Any]) -> str:
     declarations: dict[str, list[str]] = {}
     for call in contents.calls:
         declarations.setdefault(call.generic_name.removeprefix("twoc_"), []).append(declaration(call))
-    plans = map(contents.any.structure_in, contents.handles) if contents.any else ()
+    plans = map(contents.any.structure_in, contents.planned) if contents.any else ()
     return render("export/twocenter.h", declarations=declarations, plans=structures.declarations(plans), **description)
 
 
-def _plans(contents: Contents, subjects: list[Subject]) -> str:
-    """The functions that give the plans of some subjects. Only Slater-Koster blocks have fused bulk drivers."""
+def _plans(cases: Mapping[Subject, list[Case]]) -> str:
+    """The functions that give the plans of some cases. Only Slater-Koster blocks have fused bulk drivers."""
     functions = (
         plan_function(plan_function_name(subject, case.plan), case.plan, fused=case.number if subject is BASIS else 0)
-        for subject in subjects
-        for case in contents.cases[subject]
+        for subject, own in cases.items()
+        for case in own
     )
     return "".join(f"{function}\n\n" for function in functions)
 
@@ -100,7 +101,7 @@ def _source(contents: Contents, headers: Texts, description: dict[str, Any]) -> 
     without_vectors = Library([*contents.singles.drivers, *contents.any_drivers.values()]).kernels
     precision, has_paths = contents.options.precision, bool(contents.bulk.drivers)
     own = {
-        "plans.h": _plans(contents, subjects or subjects_with_plans(contents)),
+        "plans.h": _plans(plans_of_singles(contents) | {subject: contents.cases[subject] for subject in subjects}),
         "single_kernels.h": _kernels(
             [each for each in without_vectors if each not in contents.bulk.kernels], precision
         ),
@@ -124,12 +125,12 @@ def _source(contents: Contents, headers: Texts, description: dict[str, Any]) -> 
 
 
 def _inline_header(contents: Contents, headers: Texts) -> str:
-    subjects = subjects_with_plans(contents)
+    cases = plans_of_singles(contents)
     own = {
-        "plans.h": _plans(contents, subjects),
+        "plans.h": _plans(cases),
         "kernels.h": _kernels(contents.singles.kernels, contents.options.precision),
     }
-    body = render("export/inline_body.h", tables=contents.has_tables, has_plans=bool(subjects))
+    body = render("export/inline_body.h", tables=contents.has_tables, has_plans=bool(cases))
     code = _with_private_names(amalgamate(body, headers | own))
     code = re.sub(r"\b(INLINED|CALLED|TWOC_INLINED|TWOC_ENTRY)\b", "TWOC_QUALIFIER", code)
     singles = (call for call in contents.calls if call.is_single)
@@ -159,7 +160,7 @@ def _call_data(contents: Contents, call: PublicCall) -> dict[str, Any]:
     if call.needs_work:
         job.append(".work = work")
     pointers = [each.name for each in call.arguments if each.kind in ("array", "table")]
-    if call.is_single and call.subject.handle in ("basis", "repulsion"):
+    if call.is_single and call.subject.handle in HANDLES:
         pointers.insert(0, call.subject.handle)
     return {
         "call": call,

@@ -3,16 +3,21 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from math import prod
 
 from ..derive.repulsion import repulsion_factors
+from ..layouts.bases import orbital_count
 from ..layouts.blocks import block_plan
-from ..layouts.bond_frame import RepulsionFrame, check_bases
+from ..layouts.bond_frame import LMAX, RepulsionFrame, check_bases
 from ..layouts.conventions import Convention
 from ..layouts.fock import fock_plan
+from ..layouts.operators import OperatorFrame, operator_plan
 from ..layouts.plan import Plan
 from ..layouts.shells import LETTERS, integral_labels, parse_shells
 from ..layouts.tensors import tensor_plan, triangular
 from .export_options import Options
+
+_MOST_OPERATOR_ELEMENTS = 2**14  # so that a call for one bond has room on the stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,11 @@ class _TwoBases:
     def orbitals(self) -> list[tuple[str, ...]]:
         """The names of A's orbitals, and of B's."""
         return [self.convention.orbital_names(own) for own in self.shells]
+
+    @property
+    def choice(self) -> dict[str, str | int]:
+        """The arguments that make a handle stand for these, by their names."""
+        return {"shells_a": self.a, "shells_b": self.b}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +81,10 @@ class ExportedTensor(_TwoBases):
         """Its part of the exported names, such as "spd_sp_aabb"."""
         return f"{self.a}_{self.b}_{self.kind}"
 
+    @property
+    def choice(self) -> dict[str, str | int]:
+        return super().choice | {"kind": self.kind}
+
     @cached_property
     def frame(self) -> RepulsionFrame:
         """The tensor in the bond frame."""
@@ -102,6 +116,45 @@ class ExportedTensor(_TwoBases):
         return list(map(tuple, self.frame.indices.tolist()))
 
 
+@dataclass(frozen=True, eq=False)
+class ExportedOperator(_TwoBases):
+    """The blocks of the tensor operators of one or more ranks between two bases, as an export offers them."""
+
+    ranks: range
+
+    @property
+    def name(self) -> str:
+        """Its part of the exported names, such as "spd_sp_rank1" or "spd_sp_rank012"."""
+        return f"{self.a}_{self.b}_rank{''.join(map(str, self.ranks))}"
+
+    @property
+    def choice(self) -> dict[str, str | int]:
+        return super().choice | {"lowest_rank": self.ranks[0], "highest_rank": self.ranks[-1]}
+
+    @cached_property
+    def frame(self) -> OperatorFrame:
+        """The tensor in the bond frame."""
+        return OperatorFrame(*self.shells, self.ranks, repulsion_factors())
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The plan of the blocks (components, a, b), under the exported name."""
+        return operator_plan(self.frame, self.convention)._replace(name=self.name)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The name of each independent integral."""
+        return self.frame.labels
+
+    @property
+    def indices(self) -> list[tuple[int, ...]]:
+        """The component and the two standard orbitals of each independent integral."""
+        return list(map(tuple, self.frame.indices.tolist()))
+
+
+Exported = ExportedBlock | ExportedTensor | ExportedOperator
+
+
 def shuffled_shells(lmax: int) -> tuple[str, str]:
     """Two bases for examples and tests of any shells. They have every l up to lmax, out of order, and s twice."""
     letters = LETTERS[: lmax + 1]
@@ -120,3 +173,18 @@ def bases_of(options: Options) -> tuple[list[ExportedBlock], list[ExportedTensor
     for tensor in tensors:
         check_bases(*tensor.shells, tensor.kind)
     return blocks, tensors
+
+
+def operators_of(options: Options) -> list[ExportedOperator]:
+    """The operators that some options ask for. With `--lmax`, each two single shells are among their bases."""
+    letters = "" if options.any_lmax is None else LETTERS[: min(options.any_lmax, LMAX) + 1]
+    bases = dict.fromkeys([*options.bases, *product(letters, repeat=2)])
+    operators = [ExportedOperator(a, b, options.convention, ranks) for (a, b), ranks in product(bases, options.ranks)]
+    for each in operators:
+        size = prod(map(orbital_count, (each.ranks, *each.shells)))
+        if size > _MOST_OPERATOR_ELEMENTS:
+            raise ValueError(
+                f"the operator {each.name} has {size} elements; the limit is {_MOST_OPERATOR_ELEMENTS}, "
+                "so export it in parts"
+            )
+    return operators

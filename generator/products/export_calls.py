@@ -15,14 +15,20 @@ MESSAGES = {
     Status.BAD_ARGUMENT: "a basis was not exported, or an array, a table or an option is invalid",
     Status.BAD_FRAME: "the axes of a frame are not orthonormal",
 }
+HANDLES = ("basis", "repulsion", "multipole")  # the structures that stand for two bases
 
 
 class Subject(NamedTuple):
     """What some calls work on, such as triangular tensors. It has several plans, and a call's handle picks one."""
 
     name: str
-    handle: str  # the call's first argument: "basis" or "repulsion" for those structures, "l" for a shell, or none
-    is_strided: bool = True  # whether a call for one bond finds its blocks by strides
+    handle: str  # the call's first argument: one of `HANDLES`, "l" for a shell, or none
+    axes: tuple[str, ...] = ("row", "column")  # of a block that a call for one bond finds by strides; none if packed
+
+    @property
+    def has_tensors(self) -> bool:
+        """Whether it works on tensors, whose drivers follow a plan and whose bulk calls need scratch memory."""
+        return self.handle in ("repulsion", "multipole")
 
 
 BASIS = Subject("basis", handle="basis")
@@ -30,8 +36,9 @@ ROTATION = Subject("rotation", handle="l")
 AXES = Subject("axes", handle="")
 SHELL_PAIR = Subject("shell_pair", handle="")  # its calls take two l, and pass a plan of those to the calls of `BASIS`
 TENSOR = Subject("tensor", handle="repulsion")
-TRIANGULAR = Subject("triangular", handle="repulsion", is_strided=False)
+TRIANGULAR = Subject("triangular", handle="repulsion", axes=())
 PAIR_MATRIX = Subject("fock", handle="repulsion")  # for one bond, it lies within the matrix of a whole molecule
+MULTIPOLE = Subject("multipole", handle="multipole", axes=("component", "row", "column"))
 
 
 class Offer(NamedTuple):
@@ -69,6 +76,9 @@ OFFERS = (
     Offer(
         "fock derivatives", PAIR_MATRIX, fock.fock_gradient, "repulsion_fock_gradient", "repulsion_one_fock_gradient"
     ),
+    Offer("operators", MULTIPOLE, blocks.blocks, "multipole_blocks", "multipole_one_block"),
+    Offer("operators derivatives", MULTIPOLE, blocks.gradient, "multipole_gradient", "multipole_one_gradient"),
+    Offer("operators derivatives", MULTIPOLE, blocks.contract, "multipole_contract", "multipole_one_contract"),
 )
 
 
@@ -80,7 +90,7 @@ class Argument(NamedTuple):
         "handle", "shell", "bonds", "sets", "array", "number", "table", "first", "stride", "order", "work", "bad"
     ]
     port: Port = TABLE_PORT  # of an array, a number or a stride
-    axis: int = 0  # of a stride: rows, columns or Cartesian; of a shell or a first orbital: the atom
+    axis: int = 0  # of a stride: one of a block's, or the next, Cartesian one; of a shell or a first orbital: the atom
 
 
 class PublicCall(NamedTuple):
@@ -128,7 +138,7 @@ class PublicCall(NamedTuple):
     @property
     def needs_work(self) -> bool:
         """Whether the caller gives it scratch memory."""
-        return self.subject.handle == "repulsion" and not self.is_single
+        return self.subject.has_tensors and not self.is_single
 
     @property
     def ports(self) -> list[Port]:
@@ -145,14 +155,14 @@ class PublicCall(NamedTuple):
     @property
     def strided(self) -> list[Port]:
         """The ports whose blocks are found by strides."""
-        return [port for port in self.ports if BLOCK in port.shape and self.is_single and self.subject.is_strided]
+        return [port for port in self.ports if BLOCK in port.shape and self.is_single and self.subject.axes]
 
     def strides_of(self, port: Port) -> list[str]:
-        """The names of a port's strides: of its rows, its columns, and perhaps its Cartesian axis. Most have none."""
+        """The names of a port's strides: of its block's axes, and perhaps of its Cartesian one. Most have none."""
         if port not in self.strided:
             return []
         owner = f"{self.name_of(port)}_" if len(self.strided) > 1 else ""
-        axes = ("row", "column", "axis") if XYZ in port.shape else ("row", "column")
+        axes = (*self.subject.axes, "axis") if XYZ in port.shape else self.subject.axes
         return [f"{owner}{axis}_stride" for axis in axes]
 
     @property

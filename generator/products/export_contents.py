@@ -14,13 +14,16 @@ from ..layouts.conventions import CONVENTIONS
 from ..layouts.plan import Plan
 from ..layouts.shells import DEFAULT_LMAX
 from ..operations import dense, views
+from ..operations.blocks import gradient
 from ..operations.definition import Operation
 from ..operations.interpolation import from_table
 from .export_any_bases import AnyBases
-from .export_bases import ExportedBlock, ExportedTensor, bases_of
+from .export_bases import Exported, ExportedTensor, bases_of, operators_of
 from .export_calls import (
     AXES,
     BASIS,
+    HANDLES,
+    MULTIPOLE,
     PAIR_MATRIX,
     ROTATION,
     SHELL_PAIR,
@@ -33,7 +36,8 @@ from .export_calls import (
 from .export_options import Options
 
 MOST_ON_STACK = 2**16  # numbers of a call for one pair; all kinds of spdf stay below it
-_LARGEST_FUSED = {TRIANGULAR: 160, PAIR_MATRIX: 64}  # slots in the tile of such a call: those of sp; spd gains nothing
+# Slots in the tile of such a call, if it is fused. They are those of sp, or of two d shells; spd gains nothing.
+_LARGEST_FUSED = {TRIANGULAR: 160, PAIR_MATRIX: 64, MULTIPOLE: 225}
 _DENSE_BLOCKS: dict[Subject, Literal["elements", "triangle", "matrix"]] = {
     TENSOR: "elements",
     TRIANGULAR: "triangle",
@@ -46,7 +50,7 @@ class Case(NamedTuple):
 
     number: int  # that the handle holds
     plan: Plan
-    bases: ExportedBlock | ExportedTensor | None = None
+    bases: Exported | None = None
 
 
 class Contents:
@@ -56,11 +60,14 @@ class Contents:
         self.options = options
         self.calls = public_calls(options.features, options.calls)
         self.blocks, self.tensors = bases_of(options)
+        self.operators = operators_of(options)
         self.any = None if options.any_lmax is None else AnyBases(options.any_lmax, options.convention)
         self.factors_lmax = max(DEFAULT_LMAX, options.lmax) if "gaunt" in options.kernels else None
         self.has_tables = "tables" in options.kernels
         subjects = dict.fromkeys(call.subject for call in self.calls)
-        self.handles = [handle for handle in ("basis", "repulsion") if any(each.handle == handle for each in subjects)]
+        self.handles = [handle for handle in HANDLES if any(each.handle == handle for each in subjects)]
+        # These end in a plan, for shells that are chosen as the program runs.
+        self.planned = [handle for handle in self.handles if self.any and handle != MULTIPOLE.handle]
         self.cases = {subject: self._cases(subject) for subject in subjects}
         self._views: dict[tuple[Subject, str], PlanView] = {}
         self._stated_drivers: dict[tuple[Operation, PlanView], Driver] = {}
@@ -69,6 +76,8 @@ class Contents:
     def _cases(self, subject: Subject) -> list[Case]:
         if subject is BASIS:
             return [Case(number, block.plan, block) for number, block in enumerate(self.blocks, 1)]
+        if subject is MULTIPOLE:
+            return [Case(number, operator.plan, operator) for number, operator in enumerate(self.operators, 1)]
         if subject is SHELL_PAIR:
             return []
         if subject is ROTATION:
@@ -86,16 +95,20 @@ class Contents:
             return views.any_fock(REPULSION_LMAX, symmetric=False)
         return views.any_rotation(self.options.lmax)
 
+    def _plans(self, subject: Subject) -> list[Plan]:
+        """All that a subject's drivers may follow. Those of tensors also serve the operators."""
+        operators = [each.plan for each in self.operators] if subject is TENSOR else []
+        return [case.plan for case in self._cases(subject)] + operators
+
     def _view(self, call: PublicCall, plan: Plan) -> PlanView:
-        """Repulsion follows its plan, which keeps the code short. Only its smallest calls for one pair are fused."""
-        is_fused = call.subject.handle != "repulsion" or (
-            call.is_single and plan.numbers["tile"] <= _LARGEST_FUSED[call.subject]
-        )
-        subject = TENSOR if call.subject is TRIANGULAR else call.subject  # those two differ only in their slots
+        """Tensors follow their plans, which keeps the code short. Only their smallest calls for one pair are fused."""
+        is_small = call.is_single and plan.numbers["tile"] <= _LARGEST_FUSED.get(call.subject, 0)
+        is_fused = not call.subject.has_tensors or (is_small and call.operation is not gradient)
+        subject = TENSOR if call.subject in (TRIANGULAR, MULTIPOLE) else call.subject
         key = subject, plan.name if is_fused else ""
         if key not in self._views:
-            general, all_plans = self._general_view(subject), (case.plan for case in self._cases(subject))
-            self._views[key] = views.fused(general, plan) if is_fused else views.narrowed(general, all_plans)
+            general = self._general_view(subject)
+            self._views[key] = views.fused(general, plan) if is_fused else views.narrowed(general, self._plans(subject))
         return self._views[key]
 
     def _stated(self, call: PublicCall, plan: Plan) -> Driver:
@@ -130,6 +143,10 @@ class Contents:
     def served(self, call: PublicCall) -> list[Case]:
         """The cases that a call has."""
         return [case for case in self.cases[call.subject] if self.serves(call, case)]
+
+    def reads_plan(self, call: PublicCall, case: Case) -> bool:
+        """Whether the C of a call for one bond needs its plan as it runs. Repulsion takes its slots from that."""
+        return call.subject.handle == "repulsion" or not self._view(call, case.plan).is_fused
 
     @cached_property
     def any_drivers(self) -> dict[PublicCall, Driver]:

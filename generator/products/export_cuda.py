@@ -15,7 +15,7 @@ from ..layouts.cuda_kernels import Launch, check_size
 from ..layouts.plan import INTEGRALS, XYZ
 from ..operations.interpolation import from_table
 from .cuda_kernels import is_fused, lowered_driver, view_of
-from .export_calls import BASIS, MESSAGES, PAIR_MATRIX, TENSOR, PublicCall
+from .export_calls import BASIS, MESSAGES, MULTIPOLE, PAIR_MATRIX, TENSOR, PublicCall
 from .export_contents import Case, Contents
 from .export_options import Options
 from .export_signatures import parameter_type
@@ -28,6 +28,7 @@ _BLOCK_SIZES = {
     BASIS: "basis->rows * basis->columns",
     TENSOR: " * ".join(f"repulsion->shape[{axis}]" for axis in range(4)),
     PAIR_MATRIX: " * ".join(["(repulsion->shape[0] + repulsion->shape[3])"] * 2),
+    MULTIPOLE: "multipole->components * multipole->rows * multipole->columns",
 }
 
 
@@ -45,6 +46,7 @@ def cuda_sources(options: Options) -> dict[str, str]:
         "kernels": options.kernels,
         "blocks": contents.blocks,
         "tensors": contents.tensors,
+        "operators": contents.operators,
         "types": cuda.types(precision),
         "declarations": declarations,
         "support": cuda.support(precision, has_pairs=False),

@@ -7,6 +7,9 @@ from .export_bases import ExportedBlock, ExportedTensor, shuffled_shells
 from .export_contents import MOST_ON_STACK, Contents
 from .export_options import DEFAULT_PREFIX
 
+# From where Fortran counts each of an integral's indices. Only mu starts at 0.
+_FIRST_INDICES = {"basis": [1, 1, 0], "repulsion": [1, 1, 1, 1], "multipole": [1, 1, 1]}
+
 
 def described(contents: Contents) -> dict[str, Any]:
     """The inputs of those templates. `blocks` and `tensors` are the listed bases, and `any` describes the others."""
@@ -28,6 +31,9 @@ def described(contents: Contents) -> dict[str, Any]:
         "kernels": options.kernels,
         "module": "twocenter" if options.prefix == DEFAULT_PREFIX else "twoc_twocenter",
         "handles": contents.handles,
+        "planned": contents.planned,
+        "first_indices": _FIRST_INDICES,
+        "operators": contents.operators,
         "blocks": contents.blocks,
         "tensors": contents.tensors,
         "any": any_bases,

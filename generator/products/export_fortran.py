@@ -27,7 +27,7 @@ def wrapper_module(contents: Contents, description: dict[str, Any]) -> str:
     generics: dict[str, list[str]] = {}
     for name, call in zip(wrappers, contents.calls, strict=True):
         generics.setdefault(call.generic_name, []).append(name)
-    plans = map(contents.any.structure_in, contents.handles) if contents.any else ()
+    plans = map(contents.any.structure_in, contents.planned) if contents.any else ()
     return render(
         "fortran/module.f90",
         messages=MESSAGES,
@@ -82,7 +82,7 @@ def _passing(call: PublicCall, argument: Argument) -> Passing:
                 "integer(c_int), value :: order", "row_major" if call.subject is TRIANGULAR else "column_major"
             )
         case "work":
-            local, setup = "real(twoc_real), allocatable :: work(:)", "allocate(work(repulsion%work))"
+            local, setup = "real(twoc_real), allocatable :: work(:)", f"allocate(work({call.subject.handle}%work))"
             return Passing("real(twoc_real), intent(out) :: work(*)", name, local, setup)
         case "bad":
             return Passing("integer(c_size_t), intent(inout) :: bad", "bond")

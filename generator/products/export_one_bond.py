@@ -17,7 +17,6 @@ from .export_calls import PAIR_MATRIX, TENSOR, TRIANGULAR, PublicCall, Subject
 from .export_contents import Case, Contents
 from .export_signatures import parameters_without_handle
 
-_READ_A_PLAN = TRIANGULAR, PAIR_MATRIX  # the subjects whose calls do so as they run
 _SHAPES = {  # the four extents of a block, for any shells
     TENSOR: [f"tensor->shape[{axis}]" for axis in range(4)],
     TRIANGULAR: ["tensor->rows", "tensor->columns", "1", "1"],
@@ -31,9 +30,14 @@ def plan_function_name(subject: Subject, plan: Plan) -> str:
     return f"twoc_plan_{subject.name}_{plan.name}"
 
 
-def subjects_with_plans(contents: Contents) -> list[Subject]:
-    """The subjects whose calls for one bond need those functions."""
-    return [subject for subject in _READ_A_PLAN if any(map(contents.served, _singles_of(contents, subject)))]
+def plans_of_singles(contents: Contents) -> dict[Subject, list[Case]]:
+    """The cases whose calls for one bond need those functions."""
+    found: dict[Subject, dict[int, Case]] = {}
+    for call in (call for call in contents.calls if call.is_single):
+        for case in contents.served(call):
+            if contents.reads_plan(call, case):
+                found.setdefault(call.subject, {})[case.number] = case
+    return {subject: list(cases.values()) for subject, cases in found.items()}
 
 
 def _singles_of(contents: Contents, subject: Subject) -> list[PublicCall]:
@@ -54,7 +58,7 @@ def _for_any_shells(call: PublicCall, driver: Driver) -> OneBondCall:
     )
 
 
-def _as_c(call: PublicCall, case: Case) -> OneBondCall:
+def _as_c(contents: Contents, call: PublicCall, case: Case) -> OneBondCall:
     is_in_molecule = case.bases and call.subject is PAIR_MATRIX
     orbitals = (len(case.bases.orbitals[0]), case.plan.shape[0]) if case.bases and is_in_molecule else ()
     return OneBondCall(
@@ -62,7 +66,7 @@ def _as_c(call: PublicCall, case: Case) -> OneBondCall:
         parameters=parameters_without_handle(call),
         arrays=_arrays(call),
         plan=case.plan,
-        plan_function=plan_function_name(call.subject, case.plan) if call.subject in _READ_A_PLAN else "",
+        plan_function=plan_function_name(call.subject, case.plan) if contents.reads_plan(call, case) else "",
         orbitals=list(map(str, orbitals)),
     )
 
@@ -72,7 +76,7 @@ def _printed(contents: Contents, calls: list[PublicCall], printer: type[OneBondP
     copies: Copies = {}
     precision = contents.options.precision
     texts = [
-        printer(contents.single_driver(call, case.plan), _as_c(call, case), precision, copies).text()
+        printer(contents.single_driver(call, case.plan), _as_c(contents, call, case), precision, copies).text()
         for call in calls
         for case in contents.served(call)
     ]
@@ -83,14 +87,14 @@ def plain_calls(contents: Contents) -> str:
     """The calls that need no vectors."""
     singles, precision = [call for call in contents.calls if call.is_single], contents.options.precision
     headers = ["copies.h"]
-    if TRIANGULAR in subjects_with_plans(contents):
+    if any(map(contents.served, _singles_of(contents, TRIANGULAR))):
         headers.append("packed.h")
     if _singles_of(contents, PAIR_MATRIX):
         headers.append("pair_matrix.h")
     texts = [f'#include "{name}"' for name in headers]
     texts += _printed(contents, [call for call in singles if not contents.has_sets_in_lanes(call)], OneBondPrinter)
     in_lanes = (call for call in singles if contents.has_sets_in_lanes(call) and call.from_table)
-    if from_tables := [_sets_from_tables(call, case) for call in in_lanes for case in contents.served(call)]:
+    if from_tables := [_sets_from_tables(contents, call, case) for call in in_lanes for case in contents.served(call)]:
         texts += [_bond_length(contents), *from_tables]
     for call, driver in contents.any_drivers.items():
         if call.is_single:
@@ -126,10 +130,10 @@ def _bond_length(contents: Contents) -> str:
     return OneBondPrinter(driver, call, contents.options.precision, {}).text()
 
 
-def _sets_from_tables(call: PublicCall, case: Case) -> str:
+def _sets_from_tables(contents: Contents, call: PublicCall, case: Case) -> str:
     """A call that reads each set's table, and hands the integrals to the call that takes those."""
     from_arrays = call._replace(from_table=False)
-    outer, inner = _as_c(call, case), _as_c(from_arrays, case)
+    outer, inner = _as_c(contents, call, case), _as_c(contents, from_arrays, case)
     count = case.plan.numbers["integrals"]
     radial = [port.name for port in from_arrays.ports if port.is_radial]
     own_rows = ", ".join(f"{name} + {count} * set" for name in radial)

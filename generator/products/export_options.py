@@ -9,12 +9,26 @@ from importlib.metadata import version
 from ..backends.c.paths import BITS
 from ..layouts.any_bases import MOST_ELEMENTS
 from ..layouts.bases import orbital_count
+from ..layouts.bond_frame import MAX_RANK
 from ..layouts.conventions import Convention, parse_convention
 from ..layouts.shells import KINDS, LARGEST_LMAX, LETTERS, parse_shells
 
-KERNELS = ("blocks", "derivatives", "tables", "project", "frames", "rotations", "repulsion", "fock", "gaunt", "by_l")
-PYTHON_KERNELS = ("blocks", "derivatives", "repulsion")  # the array library supplies the derivatives
-CUDA_KERNELS = ("blocks", "derivatives", "tables", "project", "frames", "repulsion", "fock")  # those with bulk calls
+KERNELS = (
+    "blocks",
+    "derivatives",
+    "tables",
+    "project",
+    "frames",
+    "rotations",
+    "repulsion",
+    "fock",
+    "operators",
+    "gaunt",
+    "by_l",
+)
+PYTHON_KERNELS = ("blocks", "derivatives", "repulsion", "operators")  # the array library supplies the derivatives
+CUDA_KERNELS = tuple(name for name in KERNELS if name not in ("rotations", "gaunt", "by_l"))  # those with bulk calls
+DEFAULT_RANKS = ("1", "2", "0-2")
 CALLS = ("bulk", "one")
 DEFAULT_PREFIX = "twoc"
 CUDA_PREFIX = "twoc_cuda"  # so that one program can hold both
@@ -39,6 +53,7 @@ class Options:
     calls: tuple[str, ...] = CALLS
     any_lmax: int | None = None  # the highest l of bases that are chosen as the program runs, if any may be
     has_hessians: bool = True  # among the derivatives
+    ranks: tuple[range, ...] = ()  # of operators: each has one rank, or several that are computed together
 
     @classmethod
     def parse(
@@ -54,6 +69,7 @@ class Options:
         calls: Sequence[str] = (),
         any_lmax: int | None = None,
         has_hessians: bool = True,
+        ranks: Sequence[str] = (),
     ) -> "Options":
         """The options from the words of a command line. A word that is unknown or past a limit is refused."""
         if precision not in BITS:
@@ -63,7 +79,7 @@ class Options:
             raise ValueError(f"got {len(bases)} pairs of bases; the limit is {MAX_BASES}")
         if language == "python" and (precision != "double" or prefix != DEFAULT_PREFIX):
             raise ValueError("--precision and --prefix are for C; Python's functions follow the type of their arrays")
-        chosen = _kernels_in(language, kernels)
+        chosen = _kernels_in(language, kernels, has_ranks=bool(ranks))
         options = cls(
             bases,
             chosen,
@@ -75,6 +91,7 @@ class Options:
             _calls(language, calls),
             any_lmax,
             has_hessians or "derivatives" not in chosen or language == "python",
+            _ranks(ranks, chosen),
         )
         _check_any_lmax(options)
         return options
@@ -95,6 +112,11 @@ class Options:
         return {*self.kernels, *(name for name in holds if holds[name])}
 
     @property
+    def rank_words(self) -> list[str]:
+        """The ranks as `--rank` takes them, such as "1" and "0-2"."""
+        return [f"{each[0]}-{each[-1]}" if len(each) > 1 else str(each[0]) for each in self.ranks]
+
+    @property
     def command(self) -> str:
         """The shell command that makes this export again, in the current folder."""
         words = ["twocenter", "export", "."]
@@ -109,6 +131,8 @@ class Options:
             words += ["--calls", *self.calls]
         if self.kinds != KINDS:
             words += ["--kind", *self.kinds]
+        if self.ranks:
+            words += ["--rank", *self.rank_words]
         words += ["--convention", self.convention.text]
         if self.language != "c":
             words += ["--language", self.language]
@@ -146,23 +170,25 @@ def _names(words: Sequence[str]) -> set[str]:
     return {name for word in words for name in word.lower().split(",")}
 
 
-def _kernels(words: Sequence[str]) -> tuple[str, ...]:
-    """The kernels that some words name, and those that they need."""
+def _kernels(words: Sequence[str], has_ranks: bool) -> tuple[str, ...]:
+    """The kernels that some words name, and those that they need. "all" has the operators only if ranks are given."""
     chosen = {"gaunt" if name == "phiphip" else name for name in _names(words)}
     if unknown := chosen - {*KERNELS, "all"}:
         raise ValueError(f"unknown kernels {sorted(unknown)}; expected some of {', '.join(KERNELS)}, or all")
+    if "all" in chosen:
+        chosen |= {name for name in KERNELS if name != "operators" or has_ranks}
     if "fock" in chosen:
         chosen.add("repulsion")
     if chosen & {"project", "frames"}:
         chosen.add("blocks")
-    if chosen & {"derivatives", "tables"} and "repulsion" not in chosen:
+    if chosen & {"derivatives", "tables"} and not chosen & {"repulsion", "operators"}:
         chosen.add("blocks")  # they need something to act on
-    return tuple(name for name in KERNELS if name in chosen or "all" in chosen)
+    return tuple(name for name in KERNELS if name in chosen)
 
 
-def _kernels_in(language: str, words: Sequence[str]) -> tuple[str, ...]:
+def _kernels_in(language: str, words: Sequence[str], has_ranks: bool) -> tuple[str, ...]:
     """The same for a language, which may have fewer kernels than C."""
-    chosen = _kernels(words)
+    chosen = _kernels(words, has_ranks)
     name, offered = {"python": ("Python", PYTHON_KERNELS), "cuda": ("CUDA", CUDA_KERNELS)}.get(language, ("C", KERNELS))
     lacking = [each for each in chosen if each not in offered]
     if lacking and "all" not in _names(words):
@@ -178,6 +204,24 @@ def _kinds(words: Sequence[str], kernels: Sequence[str]) -> tuple[str, ...]:
     if chosen and "repulsion" not in kernels:
         raise ValueError("--kind is for repulsion integrals; add repulsion or fock to --kernels")
     return tuple(kind for kind in KINDS if kind in chosen or not chosen)
+
+
+def _ranks(words: Sequence[str], kernels: Sequence[str]) -> tuple[range, ...]:
+    """The ranks of operators that some words name, or the usual ones if there are no words."""
+    if "operators" not in kernels:
+        if words:
+            raise ValueError("--rank is for tensor operators; add operators to --kernels")
+        return ()
+    return tuple(sorted(set(map(_range_of_ranks, _names(words or DEFAULT_RANKS))), key=lambda each: (len(each), *each)))
+
+
+def _range_of_ranks(word: str) -> range:
+    """The ranks of a word such as "2" or "0-2"."""
+    found = re.fullmatch(r"([0-9])(?:-([0-9]))?", word)
+    ranks = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
+    if not ranks or not 1 <= ranks[-1] <= MAX_RANK:
+        raise ValueError(f"got the rank {word!r}; expected 1 to {MAX_RANK}, which is the limit, or a range such as 0-2")
+    return ranks
 
 
 def _calls(language: str, words: Sequence[str]) -> tuple[str, ...]:

@@ -54,7 +54,7 @@ def _module_source(contents: Contents, description: dict[str, Any]) -> str:
     public = [procedures.public(call) for call in contents.calls]
     kernels = Library(procedures.drivers).kernels
     printed = [*procedures.printed, *(Printer(kernel, procedures.module, meaning_of).text() for kernel in kernels)]
-    plans = map(contents.any.structure_in, contents.handles) if contents.any else ()
+    plans = map(contents.any.structure_in, contents.planned) if contents.any else ()
     return render(
         "export_fortran/module.f90",
         messages=MESSAGES,

@@ -11,7 +11,7 @@ from ..layouts.bond_frame import LMAX as REPULSION_LMAX
 from ..layouts.plan import BLOCKS
 from ..layouts.shells import LARGEST_LMAX
 from ..operations import views
-from .export_bases import ExportedBlock, ExportedTensor, bases_of
+from .export_bases import Exported, bases_of, operators_of
 from .export_options import Options
 from .form_tables import forms_of
 
@@ -23,6 +23,7 @@ def python_sources(options: Options) -> dict[str, str]:
     blocks, tensors = bases_of(options)
     functions = [_function(f"blocks_{each.name}", each) for each in blocks]
     functions += [_function(f"repulsion_{each.name}", each) for each in tensors]
+    functions += [_function(f"multipole_{each.name}", each) for each in operators_of(options)]
     return {FILE: render("python/arrays.py", options=options, runtime=_runtime(), functions=functions)}
 
 
@@ -32,7 +33,7 @@ def _runtime() -> str:
     return code.strip()
 
 
-def _function(name: str, bases: ExportedBlock | ExportedTensor) -> dict[str, Any]:
+def _function(name: str, bases: Exported) -> dict[str, Any]:
     """What the template needs of one exported function: its name, its bases, its text and its constants' literals."""
     view = views.any_blocks(LARGEST_LMAX) if bases.plan.family == BLOCKS else views.any_tensors(REPULSION_LMAX)
     printed = print_function(f"_{name}", bases.plan, forms_of(views.narrowed(view, [bases.plan])))

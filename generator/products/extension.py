@@ -86,7 +86,7 @@ def _views(lmax: int) -> tuple[list[PlanView], list[PlanView]]:
     bases = [range(l + 1) for l in range(min(lmax, _FUSED_REPULSION) + 1)]
     frames = [bond_frame.RepulsionFrame(a, b, "aabb", repulsion_factors()) for a, b in product(bases, repeat=2)]
     fused += [views.fused(tensors, tensor_plan(frame, CONVENTIONS["standard"])) for frame in frames]
-    dipoles = [OperatorFrame(shells, shells, 1, repulsion_factors()) for shells in bases[1:]]
+    dipoles = [OperatorFrame(shells, shells, [1], repulsion_factors()) for shells in bases[1:]]
     fused += [views.fused(tensors, operator_plan(frame, CONVENTIONS["standard"])) for frame in dipoles]
     for symmetric in (False, True):
         fock = views.any_fock(repulsion_lmax, symmetric)

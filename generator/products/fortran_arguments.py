@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..backends.fortran.text import Declaration
 from ..ir.ports import Port
 from ..layouts.plan import BLOCK, INTEGRALS, MOST_SETS, SETS, XYZ
-from .export_calls import BASIS, PAIR_MATRIX, ROTATION, SHELL_PAIR, TENSOR, TRIANGULAR, Argument, PublicCall
+from .export_calls import BASIS, MULTIPOLE, PAIR_MATRIX, ROTATION, SHELL_PAIR, TENSOR, TRIANGULAR, Argument, PublicCall
 
 _ORBITALS = "repulsion%shape(1)", "repulsion%shape(4)"  # of A and of B, in every kind
 _BLOCK_EXTENTS = {
@@ -16,13 +16,20 @@ _BLOCK_EXTENTS = {
     TENSOR: [f"repulsion%shape({axis})" for axis in range(1, 5)],
     TRIANGULAR: ["twoc_repulsion_triangular_size(repulsion)"],
     PAIR_MATRIX: [" + ".join(_ORBITALS)] * 2,
+    MULTIPOLE: ["multipole%components", "multipole%rows", "multipole%columns"],
 }
-_BLOCK_AXES = {TENSOR: "i, j, k, l", TRIANGULAR: "elements", PAIR_MATRIX: "orbitals, orbitals"}
+_BLOCK_AXES = {
+    TENSOR: "i, j, k, l",
+    TRIANGULAR: "elements",
+    PAIR_MATRIX: "orbitals, orbitals",
+    MULTIPOLE: "components, rows, columns",
+}
 
 # What each argument is, by its name in a call for one bond or for many.
 MEANINGS = {
     "basis": "from twoc_basis_init",
     "repulsion": "from twoc_repulsion_init",
+    "multipole": "from twoc_multipole_init",
     "l": "the shell's l",
     "la": "the l of A's shell",
     "lb": "the l of B's shell",

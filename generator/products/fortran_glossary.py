@@ -27,6 +27,9 @@ SUMMARIES = {
     "J(i, j) sums (ij|kl) P(k, l), and K(i, k) sums (ij|kl) P(j, l).",
     "repulsion_one_fock_gradient": "The derivative by the bond vector of sum(left * fock), "
     "where fock is that of `right`.",
+    "multipole_one_block": "The blocks of all components of the operators at one bond. They share its harmonics.",
+    "multipole_one_gradient": "The derivatives of those blocks by the x, y and z of the bond vector.",
+    "multipole_one_contract": "The sum over all components of weights times gradient, which is never formed.",
 }
 
 # By a parameter's name, less the digits at its end.

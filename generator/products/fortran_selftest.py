@@ -5,7 +5,7 @@ from typing import Any
 from ..backends.fortran.expressions import real
 from ..backends.templates import render
 from ..layouts.plan import BLOCK, INTEGRALS, XYZ
-from .export_calls import AXES, TRIANGULAR, Argument, PublicCall
+from .export_calls import AXES, MULTIPOLE, TRIANGULAR, Argument, PublicCall
 from .export_contents import Case, Contents
 from .fortran_arguments import dummy_of
 from .selftest import probes_name, selftest_inputs
@@ -43,6 +43,8 @@ def _output(call: PublicCall, place: int = -1) -> str:
     port = call.operation.outputs[place]
     if call.subject is TRIANGULAR:
         return "list"
+    if call.subject is MULTIPOLE and BLOCK in port.shape:
+        return "gradient_of_components" if XYZ in port.shape else "components"
     return "block" if port.shape == (BLOCK,) else call.name_of(port)
 
 
@@ -57,6 +59,8 @@ def _argument(call: PublicCall, case: Case, argument: Argument) -> str:
             return ("1", "1 + int(repulsion%shape(1))")[argument.axis]
         case "array" if port in call.operation.outputs:
             return _output(call, call.operation.outputs.index(port))
+        case "array" if call.subject is MULTIPOLE and BLOCK in port.shape:
+            return "weights_of_components"
         case "array" if port.has_sets:
             return f"{port.name}_of_sets" + ("(:, :, b)" if port.is_radial else "")
         case "array":

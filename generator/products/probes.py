@@ -14,10 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..derive import gaunt, harmonics
+from ..layouts.bond_frame import BondFrame
 from ..layouts.conventions import Convention
 from ..layouts.fock import images
+from ..layouts.operators import component_order
 from . import many_digits
-from .export_bases import ExportedBlock, ExportedTensor
+from .export_bases import ExportedBlock, ExportedOperator, ExportedTensor
 from .factors import gaunt_coefficients
 from .many_digits import Axes, Grid, Number, Vector, evaluated, mp
 
@@ -33,6 +35,7 @@ class _Index(NamedTuple):
     shells: Sequence[int]
     stream: int
     first: int = 0
+    counts_components: bool = False  # of operators, whose ranks then stand for the shells
 
 
 class _Contraction(NamedTuple):
@@ -109,7 +112,7 @@ class Probes:
     def of_tensor(self, tensor: ExportedTensor) -> Expected:
         """The probes of a repulsion tensor, with up to one derivative. Its triangular form has the same."""
         if tensor not in self._of_tensors:
-            self._of_tensors[tensor] = self._of_repulsion(tensor, [self._with_weights(tensor.frame.shells)])
+            self._of_tensors[tensor] = self._of_frame(tensor.frame, [self._with_weights(tensor.frame.shells)])
         return self._of_tensors[tensor]
 
     def of_fock(self, tensor: ExportedTensor) -> Expected:
@@ -129,7 +132,13 @@ class Probes:
                 for k, atom in enumerate(tensor.kind)
             ]
             contractions.append(_Contraction(factor, indices))
-        return self._of_repulsion(tensor, contractions)
+        return self._of_frame(tensor.frame, contractions)
+
+    def of_operator(self, operator: ExportedOperator) -> Expected:
+        """The probes of the blocks of tensor operators, with up to one derivative."""
+        components, a, b = self._with_weights([operator.ranks, *operator.shells]).indices
+        contraction = _Contraction(1, [components._replace(counts_components=True), a, b])
+        return self._of_frame(operator.frame, [contraction], indices=[0, 2, 3])  # the second is only an s shell
 
     def of_rotation(self, l: int) -> Expected:
         """The probes of a shell's rotation matrix, one for each frame."""
@@ -190,10 +199,11 @@ class Probes:
         """The contraction of each index with its own stream of weights."""
         return _Contraction(1, [_Index(of_index, self.weights_stream + k) for k, of_index in enumerate(shells)])
 
-    def _of_repulsion(self, tensor: ExportedTensor, contractions: Sequence[_Contraction]) -> Expected:
-        frame = tensor.frame
+    def _of_frame(
+        self, frame: BondFrame, contractions: Sequence[_Contraction], indices: Sequence[int] = range(4)
+    ) -> Expected:
         places, integrals, factors = frame.terms(frame.elements)
-        orbitals = map(tuple, frame.elements[:, places].T.tolist())
+        orbitals = map(tuple, frame.elements[list(indices)][:, places].T.tolist())
         terms = list(map(_Term, orbitals, integrals.tolist(), factors.tolist()))
         return self._expected(contractions, terms, frame.count, order=1)
 
@@ -243,7 +253,10 @@ class Probes:
     def _in_frame(self, index: _Index, axes: Axes) -> list[Number]:
         """The vector of one index, in the standard orbitals of a frame: (orbitals,)."""
         turned: list[Number] = []
-        for angular, places, signs in self._convention.orders(index.shells):
+        order_of = component_order if index.counts_components else self._convention.order
+        if index.counts_components and self._convention.cycled:
+            axes = axes[3:] + axes[:3]  # from the rows z, x, y
+        for angular, places, signs in map(order_of, index.shells):
             weights = np.zeros(angular.size, object)
             weights[list(places)] = np.array(_samples(index.stream, index.first + len(turned), angular.size)) * signs
             if angular.cubic:

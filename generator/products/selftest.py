@@ -8,7 +8,7 @@ from ..backends.templates import render
 from ..layouts.plan import BLOCK, INTEGRALS, SETS, XYZ
 from ..layouts.shells import LETTERS
 from .export_any_bases import AnyBases
-from .export_bases import ExportedBlock, ExportedTensor, shuffled_shells
+from .export_bases import ExportedBlock, ExportedOperator, ExportedTensor, shuffled_shells
 from .export_calls import AXES, BASIS, PAIR_MATRIX, ROTATION, SHELL_PAIR, TRIANGULAR, Argument, PublicCall, Subject
 from .export_contents import Case, Contents, plan_of
 from .probes import Probes
@@ -42,7 +42,7 @@ def _argument(call: PublicCall, argument: Argument) -> str:
         case "first":
             return ("0", "orbitals_a")[argument.axis]
         case "stride":
-            return ("t.row_stride", "t.column_stride", "(ptrdiff_t)t.size")[argument.axis]
+            return f"t.strides[{argument.axis}]"
         case "table":
             return "s.tables" if call.has_sets else "&t.table"
         case "array" if SETS in port.shape or (call.has_sets and port in call.operation.outputs):
@@ -102,12 +102,14 @@ def _expected(probes: Probes, subject: Subject, case: Case, has_frames: bool) ->
         return probes.of_blocks(bases) | (probes.of_frames(bases) if has_frames else {})
     if isinstance(bases, ExportedTensor):
         return probes.of_fock(bases) if subject is PAIR_MATRIX else probes.of_tensor(bases)
+    if isinstance(bases, ExportedOperator):
+        return probes.of_operator(bases)
     return probes.of_rotation(case.number) if subject is ROTATION else {}
 
 
 def _samples(contents: Contents, subject: Subject) -> list[Case]:
     """Some bases that stand for all that are chosen as the program runs. Between them they call every kernel."""
-    if not contents.any or subject.handle not in contents.handles:
+    if not contents.any or subject.handle not in contents.planned:
         return []
     lmax, options = contents.any.lmax, contents.options
     if subject is BASIS:
@@ -148,6 +150,7 @@ def selftest_inputs(contents: Contents, make_entry: MakeEntry) -> dict[str, Any]
         "tests": tests,
         "options": options,
         "kernels": options.kernels,
+        "planned": contents.planned,
         "has_sets": any(call.has_sets for call in contents.calls),
         "precision": options.precision,
     }

@@ -47,6 +47,12 @@ def test_tensors_to_f_in_every_convention(rng, convention, kind):
     check(tc.Repulsion(shells if convention == "standard" else shells[1::2], shells[:-3:-1], kind, convention), rng)
 
 
+@pytest.mark.parametrize("convention", ["standard", "cubic", "e3nn", CUSTOM], ids=str)
+@pytest.mark.parametrize("rank", [1, 4])
+def test_operators_to_f(rng, convention, rank):
+    check(tc.TensorOperator("sf", "pd", rank, convention), rng)
+
+
 @given(*[st.lists(st.integers(0, 4), min_size=1, max_size=5)] * 2)
 def test_any_shells(a, b):
     check(tc.SlaterKoster(a, b), np.random.default_rng(0))

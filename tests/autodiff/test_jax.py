@@ -14,6 +14,7 @@ import twocenter as tc
 pytestmark = pytest.mark.needs("module:jax")
 
 SK, REPULSION = tc.SlaterKoster("sp", "pd"), tc.Repulsion("sp", "p", "aaab", "mopac")
+DIPOLE = tc.TensorOperator("sp", "d", 1)
 
 
 @pytest.fixture
@@ -44,7 +45,7 @@ def inputs(rng, sk, of_vectors=(3,), of_integrals=(3,)):
 
 
 @pytest.mark.parametrize(
-    "sk", [SK, tc.SlaterKoster("f", "ps", "cubic"), tc.SlaterKoster("d", "g", "e3nn"), REPULSION], ids=str
+    "sk", [SK, tc.SlaterKoster("f", "ps", "cubic"), tc.SlaterKoster("d", "g", "e3nn"), REPULSION, DIPOLE], ids=str
 )
 def test_jit_grad_and_jvp(jax, rng, sk):
     (vectors, integrals), (along, change) = inputs(rng, sk, (4, 1), (2,)), inputs(rng, sk, (4, 1), (2,))

@@ -29,6 +29,7 @@ def inputs(torch, sk, of_vectors=(3,), of_integrals=(3,), dtype=None):
         (tc.SlaterKoster("p", "i", "abacus"), (), ()),
         (tc.Repulsion("sp", "s"), (2,), ()),
         (tc.Repulsion("p", "d", "abab", "e3nn"), (), ()),
+        (tc.TensorOperator("sp", "p", 2, "e3nn"), (2,), ()),
         (REPULSION, (2,), (2,)),
     ],
     ids=str,

@@ -11,7 +11,7 @@ EXPORTS = {
     "full": "--shells spd,sp s,p --kernels all --convention siesta",
     "float": f"--shells fs,p --kernels {ALL_BUT_GAUNT} --kind abbb --convention cubic --precision float --prefix Other",
     "small": f"--shells sp,p --kernels {ALL_BUT_GAUNT} --convention e3nn",
-    "s": "--shells s,s --kernels all --kind abab --prefix the_longest_prefix_there",
+    "s": "--shells s,s --kernels all --kind abab --rank 0-1 --prefix the_longest_prefix_there",
     "blocks": "--shells sp,sp spd,spd spdf,spdf --kernels blocks",
     "repulsion": "--shells s,s --kernels repulsion",
     "nddo": "--shells spd spd,sp spd,s sp sp,s s --kernels fock --kind aabb "
@@ -21,14 +21,17 @@ EXPORTS = {
     "any": f"--lmax 3 --shells sp,s --kernels {ALL_BUT_GAUNT} by_l --convention abacus",
     "any small": "--lmax 1 --kernels blocks derivatives tables fock --kind abab --calls one --no-hessians "
     "--convention s=-s;p=px,-py,pz --precision float",
-    "any bulk": "--lmax 0 --kernels blocks derivatives repulsion rotations --calls bulk",
+    "any bulk": "--lmax 0 --kernels blocks derivatives repulsion rotations operators --rank 2 --calls bulk",
+    "operators": "--shells sp ds,f --kernels operators derivatives --rank 0-2 4 --convention e3nn --calls one",
+    "operators fortran": "--lmax 1 --shells sp,p --kernels operators derivatives --rank 0-2 --convention e3nn "
+    "--language fortran",
     "host c": "--lmax 3 --kernels blocks derivatives --calls one",
     "host fortran": "--lmax 3 --kernels blocks derivatives --language fortran",
     "any fortran": "--lmax 3 --shells sp,s --kernels all --convention cubic --language fortran",
     "listed fortran": "--shells dp,p s --kernels blocks derivatives tables fock --kind aabb --convention e3nn "
     "--precision float --prefix the_longest_prefix_there --language fortran",
     "tiny fortran": "--lmax 0 --kernels blocks --convention s=-s --language fortran",
-    "cuda": "--language cuda --shells sp,pd --kernels all --kind aabb --convention e3nn",
+    "cuda": "--language cuda --shells sp,pd --kernels all --kind aabb --rank 0-2 --convention e3nn",
     "cuda float": "--language cuda --shells f,sp p --kernels all --kind abab --convention cubic --precision float",
 }
 

@@ -38,7 +38,7 @@ def test_the_default_export_is_fit_to_vendor(tmp_path):
         assert all(each in top for each in ("SPDX-License-Identifier: MIT", holder, f"twocenter {tc.__version__}"))
 
 
-@pytest.mark.parametrize("name", ["small", "nddo", "any small", "tiny fortran"])
+@pytest.mark.parametrize("name", ["small", "nddo", "any small", "tiny fortran", "any bulk"])
 def test_the_command_in_the_readme_makes_the_same_files(export, tmp_path, monkeypatch, name):
     command = re.search(r"^    twocenter (export .*)", (export(name) / "README.md").read_text(), re.MULTILINE)[1]
     monkeypatch.chdir(tmp_path)
@@ -73,6 +73,12 @@ def test_a_prefix_that_starts_with_ours_is_applied_once(tmp_path):
         (["--convention", "p=px,py,*/"], "unknown orbital"),
         (["--convention", "p=px,py"], "each m from -1 to 1 once"),
         (["--convention", "p=px,py,pz;dxy"], "a shell and its orbitals"),
+        (["--rank", "1"], "add operators"),
+        (["--kernels", "operators", "--rank", "5"], "1 to 4, which is the limit"),
+        (["--kernels", "operators", "--rank", "0"], "1 to 4, which is the limit"),
+        (["--kernels", "operators", "--rank", "2-1"], "a range such as 0-2"),
+        (["--kernels", "operators", "--shells", "g"], "up to f"),
+        (["--kernels", "operators", "--shells", "ffff", "--rank", "0-4"], "the limit is 16384"),
         (["--kind", "aabb"], "add repulsion or fock"),
         (["--kernels", "fock", "--kind", "abba"], "unknown kinds"),
         (["--kernels", "forces"], "blocks, derivatives"),

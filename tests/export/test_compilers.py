@@ -35,6 +35,7 @@ def passed(output):
         "host c",
         "any small",
         "any bulk",
+        "operators",
     ],
 )
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ def passes(shell, compiler, folder):
         pytest.param(
             "any fortran", f"{STRICT} -fcheck=all,no-array-temps -fdefault-integer-8", marks=needs("gfortran")
         ),
+        pytest.param("operators fortran", f"{STRICT} -fcheck=all,no-array-temps", marks=needs("gfortran")),
         pytest.param("listed fortran", f"{STRICT} -O1 -fcheck=all,no-array-temps", marks=needs("gfortran")),
         pytest.param("any fortran", "flang-new-19 -std=f2018 -Werror", marks=[needs("flang-new-19"), SLOW]),
         pytest.param("listed fortran", "flang-new-19 -std=f2018 -Werror -O1", marks=[needs("flang-new-19"), SLOW]),

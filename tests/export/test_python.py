@@ -19,13 +19,14 @@ KERNELS = {
     "blocks_p_f": tc.SlaterKoster("p", "f", "e3nn"),
     "repulsion_spd_sp_aabb": tc.Repulsion("spd", "sp", "aabb", "e3nn"),
     "repulsion_p_f_abab": tc.Repulsion("p", "f", "abab", "e3nn"),
+    "multipole_p_f_rank2": tc.TensorOperator("p", "f", 2, "e3nn"),
 }
 
 
 @pytest.fixture(scope="module")
 def file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("python")
-    options = "--language python --shells spd,sp p,f --kernels all --convention e3nn"
+    options = "--language python --shells spd,sp p,f --kernels all --rank 2 --convention e3nn"
     assert main(["export", str(folder), *options.split()]) == 0
     (only,) = folder.iterdir()
     return only

@@ -39,7 +39,7 @@ def expected_forces(vectors, integrals, weights, sk=SK):
     return sk.contract(vectors, weights, integrals, 0 * integrals)
 
 
-@pytest.mark.parametrize("sk", [SK, tc.Repulsion("pd", "p")], ids=str)
+@pytest.mark.parametrize("sk", [SK, tc.Repulsion("pd", "p"), tc.TensorOperator("sp", "sp", 1)], ids=str)
 @pytest.mark.parametrize(("dtype", "tolerance"), [(torch.float64, 1e-12), (torch.float32, 1e-4)])
 def test_training_on_forces_takes_only_kernels(gpu, rng, monkeypatch, sk, dtype, tolerance):
     given = tensors(rng, gpu.kind, sk, dtype=dtype)

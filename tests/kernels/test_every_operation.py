@@ -21,6 +21,7 @@ KERNELS = {
         rotator_of(tc.Repulsion("spd", "s")),
         rotator_of(tc.Repulsion("df", "ps", "abab", "cubic")),
         rotator_of(tc.Repulsion("fdps", "f", "abbb")),
+        rotator_of(tc.TensorOperator("sp", "d", 4, "e3nn")),
     ],
     "fock": [
         rotator_of(tc.Repulsion("s", "s")).fock,

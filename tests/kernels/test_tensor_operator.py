@@ -126,7 +126,7 @@ def test_what_is_past_a_limit_is_refused(error, message, arguments):
 
 def test_bad_input_is_named():
     operator = tc.TensorOperator("s", "p", 1)
-    with pytest.raises(ValueError, match=r"\[1\]"):
+    with pytest.raises(ValueError, match="at index 1 is zero"):
         operator.blocks([[0, 0, 1], [0, 0, 0]], [1, 1])
     with pytest.raises(TypeError, match="slopes are missing"):
         operator.gradient([0, 0, 1], [1, 1])

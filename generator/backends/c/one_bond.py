@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from ...ir import nodes
@@ -16,7 +17,7 @@ from .expressions import pointer, size
 from .printer import Printer
 from .text import Lines, Parameters, braced, definition
 
-STEPS = {"down": "ptrdiff_t ", "across": "ptrdiff_t "}  # the strides of a block, as a copy names them
+_STEPS = ("deep", "down", "across")  # a block's strides as a copy names them; most blocks have only the last two
 TEST_OF_SETS = f"if (sets < 1 || sets > {MOST_SETS}) return TWOC_BAD_ARGUMENT;"
 
 Copies = dict[str, str]  # the C of the functions that move blocks, by name, which the calls of one plan share
@@ -26,7 +27,7 @@ class CallersArray(NamedTuple):
     """The parameters by which a call finds one port's numbers."""
 
     name: str  # a pointer; or for an input of one number, that number
-    strides: Sequence[str] = ()  # of a block's rows, its columns, and its sections; none if its numbers are packed
+    strides: Sequence[str] = ()  # of each axis of a block, and of its sections; none if its numbers are packed
 
 
 class OneBondCall(NamedTuple):
@@ -60,6 +61,8 @@ class OneBondPrinter(Printer):
     def __init__(self, driver: Driver, call: OneBondCall, precision: str, copies: Copies) -> None:
         super().__init__(driver.function, precision)
         self.view, self.call, self._copies = driver.plan, call, copies
+        rank = len(call.plan.shape) if call.plan else 2
+        self.steps: Parameters = dict.fromkeys(_STEPS[-rank:], "ptrdiff_t ")
         # A compiler sees through a copy whose length it knows, but not through any other.
         loads = loads_in_place(driver.function).items()
         self._in_place = [name for name, load in loads if load.port.is_radial and not is_known(load.length)]
@@ -108,7 +111,7 @@ class OneBondPrinter(Printer):
 
     def load(self, statement: nodes.Load) -> Lines:
         source, array = self.call.arrays[statement.port], pointer(statement.array)
-        strides = ", ".join(source.strides[:2])
+        strides = self.strides_of(statement.port)
         if statement.array.name in self._in_place:
             yield f"const vec *const {array} = {self.start_of(statement)};"
         elif isinstance(statement.placement, Placement) and source.strides:
@@ -128,7 +131,7 @@ class OneBondPrinter(Printer):
 
     def store(self, statement: nodes.Store) -> Lines:
         target, array, start = self.call.arrays[statement.port], pointer(statement.array), self.start_of(statement)
-        strides = ", ".join(target.strides[:2])
+        strides = self.strides_of(statement.port)
         if isinstance(statement.placement, Placement) and target.strides:
             yield f"{self._storing_copy(statement)}({start}, {strides}, {statement.adds:d}, {array});"
         elif target.strides and self.call.orbitals and statement.adds:
@@ -144,12 +147,16 @@ class OneBondPrinter(Printer):
             yield f"{'add_up' if statement.adds else 'copy'}({size(statement.length)}, {array}, {start});"
 
     def callers_block(self, block: nodes.CallersBlock) -> str:
-        return ", ".join([self.start_of(block), *self.call.arrays[block.port].strides[:2]])
+        return f"{self.start_of(block)}, {self.strides_of(block.port)}"
+
+    def strides_of(self, port: Port) -> str:
+        """The arguments that step along the axes of a port's block."""
+        return ", ".join(self.call.arrays[port].strides[: len(self.steps)])
 
     def offset_of(self, transfer: Transfer | nodes.CallersBlock) -> Size:
         """How far a section lies from the first number of its row."""
-        strides = self.call.arrays[transfer.port].strides
-        return transfer.section * (Index(strides[2]) if strides[2:] else self.view.section_length(transfer.port))
+        of_sections = self.call.arrays[transfer.port].strides[len(self.steps) :]
+        return transfer.section * (Index(of_sections[0]) if of_sections else self.view.section_length(transfer.port))
 
     def start_of(self, transfer: Transfer | nodes.CallersBlock) -> str:
         """The address of a section. If its port has sets, it is that of the current one."""
@@ -165,11 +172,11 @@ class OneBondPrinter(Printer):
         """For each element that a transfer moves: its offset in the caller's matrix, its sign, and its place in E."""
         assert isinstance(transfer.placement, Placement)
         assert self.call.plan
-        _, columns = self.call.plan.shape
         for element in transfer.piece or range(transfer.length):
-            row, column = divmod(element, columns)
+            indices = np.unravel_index(element, self.call.plan.shape)
+            offset = " + ".join(f"{index} * {step}" for index, step in zip(indices, self.steps, strict=True))
             sign = "-" if transfer.placement.signs[element] < 0 else ""
-            yield f"{row} * down + {column} * across", sign, f"E[{transfer.placement.slots[element]}]"
+            yield offset, sign, f"E[{transfer.placement.slots[element]}]"
 
     def shared_copy(self, verb: str, transfer: Transfer, parameters: Parameters, lines: Iterable[str]) -> str:
         """Adds a function that moves a block or a piece of one to the copies, and gives its name."""
@@ -187,9 +194,9 @@ class OneBondPrinter(Printer):
     def _loading_copy(self, load: nodes.Load) -> str:
         verb, operator = ("add_from", "+=") if load.adds else ("load", "=")
         lines = (f"{slot} {operator} {sign}block[{offset}];" for offset, sign, slot in self.elements_of(load))
-        return self.shared_copy(verb, load, {"block": "const twoc_real *", **STEPS, "E": "vec *"}, lines)
+        return self.shared_copy(verb, load, {"block": "const twoc_real *", **self.steps, "E": "vec *"}, lines)
 
     def _storing_copy(self, store: nodes.Store) -> str:
         lines = (f"put(&block[{offset}], adding, {sign}{slot});" for offset, sign, slot in self.elements_of(store))
-        parameters = {"block": "twoc_real *", **STEPS, "adding": "int ", "E": "const vec *"}
+        parameters = {"block": "twoc_real *", **self.steps, "adding": "int ", "E": "const vec *"}
         return self.shared_copy("store", store, parameters, lines)

@@ -6,7 +6,7 @@ A port with sets is one array (sets, row) if it is an input, and a pointer for e
 from ...ir import nodes
 from ...ir.nodes import Block, Placement, walk
 from .expressions import pointer, size
-from .one_bond import STEPS, TEST_OF_SETS, OneBondPrinter
+from .one_bond import TEST_OF_SETS, OneBondPrinter
 from .text import Lines, braced, definition
 
 
@@ -79,6 +79,6 @@ class SetsPrinter(OneBondPrinter):
             yield from (f"put_sets(to, {k}, {self.value(array[k])});" for k in range(statement.length))
             return
         lines = (f"put_sets(to, {offset}, {sign}{slot});" for offset, sign, slot in self.elements_of(statement))
-        parameters = {"to": "twoc_real *const *", **STEPS, "E": "const vec *"}
+        parameters = {"to": "twoc_real *const *", **self.steps, "E": "const vec *"}
         copy = self.shared_copy("store_sets", statement, parameters, lines)
-        yield f"{copy}(to, {', '.join(target.strides[:2])}, {pointer(array)});"
+        yield f"{copy}(to, {self.strides_of(statement.port)}, {pointer(array)});"

@@ -1,6 +1,7 @@
 """A lowered driver as a pure subroutine for one bond. Its caller has checked the shapes of its arrays."""
 
 from collections.abc import Mapping, Sequence
+from math import prod
 from typing import NamedTuple
 
 import sympy as sp
@@ -17,6 +18,7 @@ from .printer import Meanings, Printer
 from .text import Declaration, Lines, branch, loop
 
 _LONGEST_UNROLLED = 16  # rows or columns of a block
+_COUNTERS = {1: ("row",), 2: ("row", "column"), 3: ("component", "row", "column")}  # by the number of a block's axes
 
 
 class OneBondCall(NamedTuple):
@@ -28,7 +30,7 @@ class OneBondCall(NamedTuple):
 
     name: str
     ports: Mapping[Port, str]  # the name of each
-    shape: Sequence[Size]  # of a block: (rows, columns), or one length if it is a list
+    shape: Sequence[Size]  # of a block: one length if it is a list, (rows, columns), or components before those
     plan_name: str = ""  # after which its constant arrays are named
     orbitals_a: Size = 0  # if its blocks lie in a molecule's matrix: how many of their rows are A's
 
@@ -121,16 +123,18 @@ class OneBondPrinter(Printer):
             yield _moving(statement, own, self._part_of(port, statement.section, [":"] if port.shape else []))
             return
 
-        counters = [Index(name) for name in ("row", "column")[: len(self._own.shape)]]
+        shape = [sp.sympify(length) for length in self._own.shape]
+        counters = [Index(name) for name in _COUNTERS[len(shape)]]
         names = [self.variable("integer", counter.name) for counter in counters]
-        element = counters[0] if len(counters) == 1 else counters[0] * self._own.shape[1] + counters[1]
+        element = sum(counter * prod(shape[axis + 1 :]) for axis, counter in enumerate(counters))
         slot, sign = self._placed(statement, element)
         if self._own.orbitals_a != 0:
             atoms = f"{self.spell.size(self._own.orbitals_a)}, {self.names('first_a')}, {self.names('first_b')}"
             names = [f"orbital_of({name}, {atoms})" for name in names]
         lines = [_moving(statement, self.spell.value(array[slot]), self._part_of(port, statement.section, names), sign)]
-        for counter, length in zip(counters, map(sp.sympify, self._own.shape), strict=True):
-            is_short = length.is_number and length <= _LONGEST_UNROLLED and self._own.orbitals_a == 0
+        is_small = len(shape) < 3 or prod(shape) <= _LONGEST_UNROLLED**2
+        for counter, length in zip(counters, shape, strict=True):
+            is_short = length.is_number and length <= _LONGEST_UNROLLED and is_small and self._own.orbitals_a == 0
             lines = loop(self.spell.size(counter), "0", self.spell.size(length - 1), lines, length if is_short else 0)
         yield from lines
 

@@ -1,7 +1,7 @@
 """Write the kernels as C99 with a Fortran module, as Fortran alone, as CUDA or as Python.
 
-The C needs only libm. `derivatives` and `tables` add to `blocks`, `repulsion` and `fock`; `gaunt` includes phiphip.
-Only files that an export wrote, and that nobody has edited, are overwritten.
+The C needs only libm. `derivatives` and `tables` add to `blocks`, `repulsion`, `fock` and `operators`; `gaunt` includes
+phiphip. Only files that an export wrote, and that nobody has edited, are overwritten.
 
 examples:
   twocenter export kernels --shells spd,spd spd,s s,s
@@ -9,6 +9,7 @@ examples:
   twocenter export kernels --lmax 3 --language fortran --convention siesta
   twocenter export kernels --shells sp,sp --kernels repulsion tables --convention pyscf --prefix eri
   twocenter export kernels --shells sp,sp --kernels fock --kind aabb --convention 'p=px,py,pz'
+  twocenter export kernels --lmax 2 --kernels operators derivatives --rank 0-2 --language fortran
   twocenter export kernels --shells spd,spd --language python
   twocenter export kernels --shells spd --language cuda
 """
@@ -32,14 +33,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help="blocks, derivatives, tables (the default three), project, frames, rotations, repulsion, fock, gaunt, "
-        "by_l, all",
+        help="blocks, derivatives, tables (the default three), project, frames, rotations, repulsion, fock, "
+        "operators, gaunt, by_l, all",
     )
     parser.add_argument("--no-hessians", action="store_true", help="leave the second derivatives out")
     parser.add_argument(
         "--calls", nargs="+", action="extend", metavar="SORT", help="one (for one bond), bulk, or both (the default)"
     )
     parser.add_argument("--kind", nargs="+", action="extend", help="of repulsion integrals (default: all four)")
+    parser.add_argument(
+        "--rank", nargs="+", action="extend", help="of operators: 1 to 4, or a range for one call (default: 1 2 0-2)"
+    )
     parser.add_argument("--convention", default="standard", help="the orbitals: a name, or 'p=px,py,pz;...'")
     parser.add_argument(
         "--language",
@@ -69,6 +73,7 @@ def run(arguments: argparse.Namespace) -> None:
         calls=arguments.calls or (),
         any_lmax=arguments.lmax,
         has_hessians=not arguments.no_hessians,
+        ranks=arguments.rank or (),
     )
     if options.language == "python":
         from ..generator.products.export_python import FILE, python_sources

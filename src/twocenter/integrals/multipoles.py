@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from ..generator.layouts.operators import OperatorFrame, component_ms
+from ..generator.layouts.operators import OperatorFrame, component_ms, parse_rank
 from ..kernels.angular import gaunt
 from ..kernels.constants import repulsion_factors
 from . import inputs
@@ -39,12 +39,12 @@ class Multipole(PairIntegrator):
 
     def __init__(self, a: Atom, b: Atom, rank: int, origin: str) -> None:
         self._arguments = a, b, rank, origin
-        frame = OperatorFrame(a.ls, b.ls, rank, repulsion_factors())
+        frame = OperatorFrame(a.ls, b.ls, [rank], repulsion_factors())
         self.count = frame.count
         components, i, j = frame.indices.T
         own, other = (a.orbitals[:, i], b.orbitals[:, j]) if origin == "a" else (b.orbitals[:, j], a.orbitals[:, i])
         (own_shell, own_l, own_m), (other_shell, _, other_m) = own, other
-        raised, parents = _raised(a if origin == "a" else b, frame.rank)
+        raised, parents = _raised(a if origin == "a" else b, rank)
         self.a, self.b = (raised, b) if origin == "a" else (a, raised)
         self.size = max(shell.norm for shell in raised.shells) ** 0.5
         self._overlap = Overlap(self.a, self.b)
@@ -52,11 +52,11 @@ class Multipole(PairIntegrator):
         # A term is an integral and a raised shell. Only that shell's orbital with the other atom's m overlaps.
         raised_ls = np.array(raised.ls)
         integral, new = np.nonzero((parents == own_shell[:, None]) & (raised_ls >= abs(other_m)[:, None]))
-        q, m = component_ms(frame.rank)[components[integral]], other_m[integral]
-        factors = gaunt(frame.rank, q, own_l[integral], own_m[integral], raised_ls[new], m)
+        q, m = component_ms(rank)[components[integral]], other_m[integral]
+        factors = gaunt(rank, q, own_l[integral], own_m[integral], raised_ls[new], m)
         shells = (new, other_shell[integral]) if origin == "a" else (other_shell[integral], new)
         overlaps = _sigma_places(self.a, self.b)[shells] + abs(m)
-        entries = np.sqrt(4 * np.pi / (2 * frame.rank + 1)) * factors, (integral, overlaps)
+        entries = np.sqrt(4 * np.pi / (2 * rank + 1)) * factors, (integral, overlaps)
         self._from_overlaps = csr_array(entries, shape=(self.count, self._overlap.count))
         self._gain = float(abs(self._from_overlaps).sum(axis=1).max())  # of an error
 
@@ -97,6 +97,6 @@ def multipole(
     lengths = inputs.not_negative(distances, "distances")
     if not isinstance(origin, str) or origin not in ("a", "b"):
         raise ValueError(f"unknown origin {origin!r}; expected 'a' or 'b'")
-    integrator = Multipole(a, b, rank, origin)
+    integrator = Multipole(a, b, parse_rank(rank), origin)
     scale = max(integrator.size, 1) if tolerance is None else 1
     return integrate_at(integrator, lengths, integrator.count, scale * choose_tolerance(tolerance, a, b))

@@ -5,7 +5,7 @@ from functools import partial
 from numpy.typing import ArrayLike, DTypeLike
 
 from ..generator.layouts.conventions import ConventionLike, parse_convention
-from ..generator.layouts.operators import OperatorFrame, operator_plan
+from ..generator.layouts.operators import OperatorFrame, operator_plan, parse_rank
 from ..generator.layouts.shells import Shells, parse_shells
 from ..pickling import Record
 from .arrays import Array
@@ -23,19 +23,19 @@ class TensorOperator(RotatingTensor[Rotator]):
     bond-frame tensor that its symmetry leaves independent, and are the same in every convention.
     """
 
-    _atoms = "ab"
+    _atoms, _sort = "ab", "order of components"
 
     def __init__(self, shells_a: Shells, shells_b: Shells, rank: int, convention: ConventionLike = "standard") -> None:
         a, b = self._shells = parse_shells(shells_a), parse_shells(shells_b)
         self._convention = parse_convention(convention)
-        frame = OperatorFrame(a, b, rank, repulsion_factors())
+        self._rank = parse_rank(rank)
+        frame = OperatorFrame(a, b, [self._rank], repulsion_factors())
         check_limit(max(a + b))
-        check_limit(frame.rank, "the ranks of operators", multiple=2)
+        check_limit(self._rank, "the ranks of operators", multiple=2)
         self._convention.order(max(a + b))  # refuses an l that the convention lacks
-        self._rank, self._sort = frame.rank, "order of components"
         self._labels, self._shape, self._indices = frame.labels, frame.block_shape, frame.indices
         self._indices.flags.writeable = False
-        key = repr((a, b, frame.rank, self._convention.spelling))
+        key = repr((a, b, self._rank, self._convention.spelling))
         self._rotator = Rotator(partial(operator_plan, frame, self._convention), frame.count, key=key)
 
     @property

@@ -8,6 +8,7 @@ from ...generator.layouts.cuda_kernels import Variant
 from ..repulsion import Repulsion
 from ..rotator import Rotator, rotator_of
 from ..slater_koster import SlaterKoster
+from ..tensor_operator import TensorOperator
 from .driver import Device
 from .loading import Kernel
 from .molecules import molecule_kernel, molecule_variant
@@ -38,6 +39,7 @@ def samples() -> Iterator[Sample]:
     methods = [("spd", name, blocks) for name in ("gradient", "hessian", "contract")]
     methods += [("sp aabb", "contract", tensors), ("sp aabb", "fock", tensors.fock)]
     methods += [("spd aabb, triangular", "blocks", rotator_of(Repulsion("spd", "spd")).triangular)]
+    methods += [("sp dipole", name, rotator_of(TensorOperator("sp", "sp", 1))) for name in ("blocks", "gradient")]
     for subject, name, rotator in methods:
         yield from (_of_bonds(subject, Variant(name, from_table=each), rotator) for each in (False, True))
     for name in ("blocks", "gradient", "hessian", "contract", "project"):
