@@ -20,7 +20,13 @@ from .pairs import PairIntegrals
 from .shifts import components_of, lowering, shift_matrices
 from .store import FEW_DISTANCES, Store, multipole_name
 
-_tensor_operator, _slater_koster = cache(TensorOperator), cache(SlaterKoster)
+
+@cache
+def operator_kernel(
+    a: tuple[int, ...], b: tuple[int, ...], rank: int, convention: str
+) -> SlaterKoster | TensorOperator:
+    """The kernel of an operator between two lists of shells, for any rank from 0."""
+    return TensorOperator(a, b, rank, convention) if rank else SlaterKoster(a, b, convention)
 
 
 class AboutAnAtom(Operator):
@@ -40,10 +46,7 @@ class AboutAnAtom(Operator):
         ]
 
     def _kernel(self, a: str, b: str) -> SlaterKoster | TensorOperator:
-        shells = self._store.atoms[a].ls, self._store.atoms[b].ls
-        if self._rank == 0:
-            return _slater_koster(*shells, self._convention)
-        return _tensor_operator(*shells, self._rank, self._convention)
+        return operator_kernel(self._store.atoms[a].ls, self._store.atoms[b].ls, self._rank, self._convention)
 
     def prepare(self, with_slopes: bool = False) -> None:
         """Compute the integrals, before any threads start."""

@@ -9,18 +9,18 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from ..generator.layouts.operators import parse_rank
-from ..generator.layouts.shells import KINDS
 from ..integrals.atom import Integers
 from ..integrals.quadrature import Floats
+from ..integrals.shell import Shell
 from ..kernels.arrays import broadcast_inputs, finite_array, finite_number
 from ..pickling import Pickled, Record
 from ..structure.assembly import Assembly
 from ..structure.inputs import as_kpoint
+from .fock_methods import FockMethods
 from .multipoles import Multipoles, parse_origin
 from .nabla import Nabla
 from .operators import OneElectron
 from .store import Store
-from .two_electron import TwoElectron, parse_kinds
 
 
 class BasisSystem(Pickled):
@@ -31,7 +31,8 @@ class BasisSystem(Pickled):
 
     def __init__(self, store: Store, convention: str, assembly: Assembly, operators: Mapping[str, OneElectron]) -> None:
         self._store, self._convention, self._assembly, self._operators = store, convention, assembly, operators
-        self._two_electron = None if assembly.sites.pbc.any() else TwoElectron(store, convention, assembly)
+        is_periodic = assembly.sites.pbc.any()
+        self._fock = None if is_periodic else FockMethods(store, convention, assembly, operators["overlap"])
         self._multipoles = Multipoles(store, convention, assembly)
 
     def _to_record(self) -> Record:
@@ -40,9 +41,9 @@ class BasisSystem(Pickled):
             "convention": self._convention,
             "assembly": self._assembly.to_record(),
             "operators": {what: operator.to_record() for what, operator in self._operators.items()},
-            "repulsion": self._two_electron.integrals if self._two_electron else {},
+            "repulsion": self._fock.two_center.integrals if self._fock else {},
             "attributes": self._attributes_beside(
-                "_store", "_convention", "_assembly", "_operators", "_two_electron", "_multipoles"
+                "_store", "_convention", "_assembly", "_operators", "_fock", "_multipoles"
             ),
         }
 
@@ -54,8 +55,8 @@ class BasisSystem(Pickled):
             for what, operator in record["operators"].items()
         }
         BasisSystem.__init__(self, store, convention, assembly, operators)
-        if self._two_electron:
-            self._two_electron.integrals.update(record["repulsion"])
+        if self._fock:
+            self._fock.two_center.integrals.update(record["repulsion"])
         vars(self).update(record["attributes"])
 
     def __repr__(self) -> str:
@@ -121,15 +122,26 @@ class BasisSystem(Pickled):
         return by_position * Bohr, by_strain
 
     def fock(
-        self, density: ArrayLike, coulomb: float = 1.0, exchange: float = -0.5, kinds: Iterable[str] = KINDS
+        self,
+        density: ArrayLike,
+        coulomb: float = 1.0,
+        exchange: float = -0.5,
+        kinds: Iterable[str] | None = None,
+        *,
+        method: str | None = None,
+        fitting: Mapping[str, Iterable[Shell]] | None = None,
     ) -> Floats:
         """coulomb * J + exchange * K of any real density (..., size, size), for a molecule.
 
-        The sums take all one-center integrals, and the two-center ones of the given kinds.
+        The `method` "fit" has the integrals of all centers, with each product of two orbitals fitted on their own two
+        atoms. `fitting` may give the shells of the fitting functions, for some species or for all.
+        "nddo" has the kind "aabb" between Loewdin's orbitals.
+        "two-center" has the integrals on one atom, and those on two atoms of the given `kinds`. It is the default.
         """
         molecule = self._molecule()
         (matrix,) = self._densities({"density": density})
-        return _finite(molecule.matrix(matrix, *_factors(coulomb, exchange), parse_kinds(kinds)))
+        factors = _factors(coulomb, exchange)
+        return _finite(molecule.matrix(matrix, *factors, method, kinds, fitting))
 
     def fock_gradient(
         self,
@@ -137,24 +149,29 @@ class BasisSystem(Pickled):
         right: ArrayLike,
         coulomb: float = 1.0,
         exchange: float = -0.5,
-        kinds: Iterable[str] = KINDS,
+        kinds: Iterable[str] | None = None,
+        *,
+        method: str | None = None,
     ) -> Floats:
-        """The derivative (..., atoms, 3) of sum(left * fock(right)) by the positions, in hartree per bohr."""
+        """The derivative (..., atoms, 3) of sum(left * fock(right)) by the positions, in hartree per bohr.
+
+        Only the method "two-center" has it.
+        """
         molecule = self._molecule()
         first, second = self._densities({"left density": left, "right density": right})
-        return _finite(molecule.gradient(first, second, *_factors(coulomb, exchange), parse_kinds(kinds)))
+        return _finite(molecule.gradient(first, second, *_factors(coulomb, exchange), method, kinds))
 
     def _matrix(self, name: str, k: ArrayLike) -> csr_array:
         phases, operator = self._assembly.sites.phases(as_kpoint(k)), self._operators[name]
         operator.prepare()
         return self._assembly.matrix(operator, phases)
 
-    def _molecule(self) -> TwoElectron:
-        if self._two_electron is None:
+    def _molecule(self) -> FockMethods:
+        if self._fock is None:
             raise ValueError(
                 "J and K are for molecules, but this structure is periodic; set atoms.pbc = False if it is one"
             )
-        return self._two_electron
+        return self._fock
 
     def _densities(self, given: Mapping[str, ArrayLike]) -> list[Floats]:
         shaped = {name: (finite_array(each, name), (self.size, self.size)) for name, each in given.items()}

@@ -37,6 +37,12 @@ def suits(a: Atom, b: Atom, degree: int) -> bool:
     return degree <= 2 * LMAX and max(a.jump, b.jump) <= _LARGEST_JUMP
 
 
+def gentle_end(x: Floats) -> Floats:
+    """The window of a gentle sum, which falls from 1 at x = 0 to nothing at x = 1."""
+    window: Floats = erfc((x - 0.55) / 0.085) / 2
+    return window
+
+
 class Products(NamedTuple):
     """Each adds to an integral a multiple of the overlap of f_first Y_lm about A and f_second Y_l'm about B."""
 
@@ -62,6 +68,21 @@ class Degrees:
         self.degree, self.first, self.second = np.unravel_index(columns, shape)
         entries = factors * products.weight[terms], (products.integral[terms], places)
         self.assembly = csr_array(entries, shape=(integrals, len(columns)))
+
+    def sums(self, terms: Floats, step: float, distances: Floats, windows: Floats) -> Floats:
+        """The integrals (windows, distances, integrals), from the columns' terms at even steps of k: (columns, k).
+
+        Each distance has a product of its own, so it gets the same bits alone.
+        """
+        degree, steps = self.degree, terms.shape[1]
+        starts = np.searchsorted(degree, np.arange(degree[-1] + 2))
+        sums, rows = np.empty((len(windows), len(distances), len(degree))), _CHUNK // steps + 1
+        for first in range(0, len(distances), rows):
+            table = bessel_table(int(degree[-1]), distances[first : first + rows], range(steps), step)
+            for bessel, (start, stop) in zip(table, pairwise(starts), strict=True):
+                products = (bessel[:, None] * windows) @ terms[start:stop].T
+                sums[:, first : first + rows, start:stop] = products.swapaxes(0, 1)
+        return np.array([(self.assembly @ each.T).T for each in sums])
 
 
 class _Level(NamedTuple):
@@ -114,27 +135,15 @@ class FourierIntegrals:
             abrupt = left[bounds <= goal]
             gentle = left[(bounds > goal) & (phases >= least_phases[left]) & self._is_analytic]
             if len(abrupt):
-                values[abrupt] = self._sums(level.terms, distances[abrupt], np.ones((1, 1)))[0]
+                values[abrupt] = self._degrees.sums(level.terms, self._step, distances[abrupt], np.ones((1, 1)))[0]
                 errors[abrupt] = bounds[bounds <= goal] + floor
             if len(gentle):
-                windows = erfc((np.linspace(0, 1, level.terms.shape[1]) / [[1], [0.8]] - 0.55) / 0.085) / 2
-                narrow, wide = self._sums(level.terms, distances[gentle], windows)
+                windows = gentle_end(np.linspace(0, 1, level.terms.shape[1]) / np.array([[1], [0.8]]))
+                narrow, wide = self._degrees.sums(level.terms, self._step, distances[gentle], windows)
                 misses = abs(narrow - wide).max(axis=1)
                 values[gentle], errors[gentle] = narrow, np.where(misses <= goal, misses + floor, np.inf)
             left = left[np.isinf(errors[left])]
         return values, errors
-
-    def _sums(self, terms: Floats, distances: Floats, windows: Floats) -> Floats:
-        """(windows, distances, integrals). Each distance has a product of its own, so it gets the same bits alone."""
-        degree, steps = self._degrees.degree, terms.shape[1]
-        starts = np.searchsorted(degree, np.arange(degree[-1] + 2))
-        sums, rows = np.empty((len(windows), len(distances), len(degree))), _CHUNK // steps + 1
-        for first in range(0, len(distances), rows):
-            table = bessel_table(int(degree[-1]), distances[first : first + rows], range(steps), self._step)
-            for bessel, (start, stop) in zip(table, pairwise(starts), strict=True):
-                products = (bessel[:, None] * windows) @ terms[start:stop].T
-                sums[:, first : first + rows, start:stop] = products.swapaxes(0, 1)
-        return np.array([(self._degrees.assembly @ each.T).T for each in sums])
 
     def _level(self, number: int) -> _Level | None:
         """Each has twice the steps of the one before."""

@@ -1,5 +1,6 @@
-"""The Coulomb potentials of the products of two orbitals on one center, solved once along the radius."""
+"""The Coulomb potentials of charges about one center, such as products of orbitals, solved once along the radius."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -15,27 +16,16 @@ from .quadrature import Floats, legendre_to_powers, on_panels, running_integral,
 _ORDER = 12
 
 
-class Potentials:
-    """The potential V(r) Y_LM of each multipole R_i(r) R_j(r) Y_LM of a shell of `first` and one of `second`."""
+class RadialPotentials:
+    """The potential V(r) Y_LM of each of some charges f(r) Y_LM, which are negligible outside of some panels.
 
-    def __init__(self, first: Atom, second: Atom) -> None:
-        self.first, self.second = first, second
-        self._multipole_of = np.full((len(first.ls), len(second.ls), max(first.ls) + max(second.ls) + 1), -1)
-        multipoles: dict[tuple[int, int, int], int] = {}
-        for i, li in enumerate(first.ls):
-            for j, lj in enumerate(second.ls):
-                for l in range(abs(li - lj), li + lj + 1, 2):
-                    key = (j, i, l) if first == second and j < i else (i, j, l)
-                    self._multipole_of[i, j, l] = multipoles.setdefault(key, len(multipoles))
-        shell_i, shell_j, self.ls = np.array(list(multipoles)).T
-        self.shells = shell_i, shell_j
-        self.channels = Channels(self.ls.tolist())
+    `ls` has the L of each. `charges` gives their f at some radii, on a new first axis.
+    """
 
-        start, end = 1e-8 * min(first.core, second.core), min(first.reach, second.reach)
-        edges = radial_mesh(first.functions + second.functions * (first != second), start, end)
+    def __init__(self, ls: Integers, charges: Callable[[Floats], Floats], edges: Floats) -> None:
+        self.ls = ls
         r, weights = on_panels(edges, _ORDER)
-        widths, l = np.diff(edges)[:, None], self.ls[:, None, None]
-        density = first.radial(r)[shell_i] * second.radial(r)[shell_j]
+        widths, l, density = np.diff(edges)[:, None], ls[:, None, None], charges(r)
 
         def integral_up_to_r(integrand: Floats, widths: Floats, weights: Floats) -> Floats:
             before = np.zeros((*integrand.shape[:2], 1))
@@ -48,12 +38,11 @@ class Potentials:
         # In two steps: only the small high terms of the Legendre series meet the large entries of the second matrix.
         powers = (values @ to_legendre(_ORDER).T) @ legendre_to_powers(_ORDER).T / widths ** np.arange(_ORDER)[::-1]
         self._polynomials = PPoly(np.ascontiguousarray(powers.T), edges)
-        self._start, self._end = start, end
-        self.error = max(first.mesh_error, second.mesh_error)
+        self._start, self._end = edges[0], edges[-1]
         self.moments: Floats = (density * r ** (l + 2) * weights).sum(axis=(1, 2))
 
     def radial(self, r: Floats) -> Floats:
-        """V of each multipole, on a new first axis."""
+        """V of each charge, on a new first axis."""
         values = np.moveaxis(self._polynomials(np.clip(r, self._start, self._end)), -1, 0)
         if r.max() > self._end:
             ratio = self._end / np.maximum(r, self._end)
@@ -62,6 +51,28 @@ class Potentials:
             ratio = np.minimum(r, self._start) / self._start
             values = values * np.stack([ratio**l for l in range(self.ls.max() + 1)])[self.ls]
         return values
+
+
+class Potentials(RadialPotentials):
+    """Those of the multipoles R_i(r) R_j(r) Y_LM of a shell of `first` and one of `second`."""
+
+    def __init__(self, first: Atom, second: Atom) -> None:
+        self.first, self.second = first, second
+        self._multipole_of = np.full((len(first.ls), len(second.ls), max(first.ls) + max(second.ls) + 1), -1)
+        multipoles: dict[tuple[int, int, int], int] = {}
+        for i, li in enumerate(first.ls):
+            for j, lj in enumerate(second.ls):
+                for l in range(abs(li - lj), li + lj + 1, 2):
+                    key = (j, i, l) if first == second and j < i else (i, j, l)
+                    self._multipole_of[i, j, l] = multipoles.setdefault(key, len(multipoles))
+        shell_i, shell_j, ls = np.array(list(multipoles)).T
+        self.shells = shell_i, shell_j
+        self.channels = Channels(ls.tolist())
+        self.error = max(first.mesh_error, second.mesh_error)
+
+        start, end = 1e-8 * min(first.core, second.core), min(first.reach, second.reach)
+        edges = radial_mesh(first.functions + second.functions * (first != second), start, end)
+        super().__init__(ls, lambda r: first.radial(r)[shell_i] * second.radial(r)[shell_j], edges)
 
     def expansion(self, i: Integers, j: Integers) -> tuple[Integers, Integers, Integers, Floats]:
         """The products of the orbitals i and j as sums of multipoles.

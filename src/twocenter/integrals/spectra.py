@@ -29,18 +29,22 @@ class Spectra(NamedTuple):
     band: float = np.inf  # past this k, the transforms are known to be negligible
 
 
-def sampled(ls: Integers, values: Callable[[Floats], Floats], edges: Floats) -> Spectra:
-    """Functions that are smooth between the edges, the last of which is their reach."""
+def sampled(ls: Integers, values: Callable[[Floats], Floats], edges: Floats, highest_k: float = 0) -> Spectra:
+    """Functions that are smooth between the edges, the last of which is their reach.
+
+    Their transforms go at least to `highest_k`, however long that takes.
+    """
     reach = float(edges[-1])
-    r, weights = _mesh(edges)
+    most_panels = _PANELS * (int(highest_k * reach / _PHASE) // _PANELS + 1)
+    r, weights = _mesh(edges, most_panels)
     samples = values(r)
     weighed = samples * (weights * r * r)
     members = {l: np.flatnonzero(ls == l) for l in np.unique(ls).tolist()}
-    finest = cache(partial(_condensed, weighed, r / reach))
+    finest = cache(partial(_condensed, weighed, r / reach, most_panels))
 
     def transform(steps: range, step: float) -> Floats | None:
         needed, shares = steps.stop * step * reach / _PHASE, finest()
-        if needed > _PANELS:
+        if needed > most_panels:
             return None
         while (panels := shares.shape[1]) % 2 == 0 and panels / 2 >= needed:
             shares = shares.reshape(len(ls), -1, 2 * _ORDER) @ _from_halves()
@@ -55,9 +59,9 @@ def sampled(ls: Integers, values: Callable[[Floats], Floats], edges: Floats) -> 
     return Spectra(ls, reach, np.einsum("ir,ir->i", samples, weighed), transform)
 
 
-def _mesh(edges: Floats) -> tuple[Floats, Floats]:
+def _mesh(edges: Floats, panels: int = _PANELS) -> tuple[Floats, Floats]:
     """Nodes and weights in order. No panel straddles one of the even ones, and those between knots need few nodes."""
-    edges = np.union1d(edges, np.linspace(0, edges[-1], 2 * _PANELS + 1))
+    edges = np.union1d(edges, np.linspace(0, edges[-1], 2 * panels + 1))
     is_narrow = (np.diff(edges) <= edges[-1] / 999) & (np.diff(edges) < edges[1:] / 8)
     parts = (
         [each[own].ravel() for each in on_panels(edges, order)] for order, own in ((7, is_narrow), (12, ~is_narrow))
@@ -77,11 +81,11 @@ def _from_halves() -> Floats:
     return _cardinal(on_panels(np.array([0, 0.5, 1]), _ORDER)[0].ravel())
 
 
-def _condensed(weighed: Floats, x: Floats) -> Floats:
+def _condensed(weighed: Floats, x: Floats, panels: int) -> Floats:
     """Weights (functions, panels, nodes) with which few nodes integrate f r^2 times any polynomial as the mesh does."""
-    panel = np.minimum(np.floor(x * _PANELS), _PANELS - 1)
-    polynomials = legvander(2 * (x * _PANELS - panel) - 1, _ORDER - 1)
-    ranges = pairwise(np.searchsorted(panel, np.arange(_PANELS + 1)))
+    panel = np.minimum(np.floor(x * panels), panels - 1)
+    polynomials = legvander(2 * (x * panels - panel) - 1, _ORDER - 1)
+    ranges = pairwise(np.searchsorted(panel, np.arange(panels + 1)))
     return np.stack([weighed[:, a:b] @ polynomials[a:b] for a, b in ranges], axis=1) @ to_legendre(_ORDER)
 
 
