@@ -7,7 +7,6 @@ import pytest
 import reference
 from hypothesis import given
 from hypothesis import strategies as st
-from integrals.pyscf_reference import SPDF_A, SPDF_B, Dimer
 from numpy.testing import assert_allclose, assert_array_equal
 
 import twocenter as tc
@@ -23,6 +22,9 @@ bases = st.lists(st.integers(0, 3), min_size=1, max_size=3)
 
 @cache
 def of_pyscf(rank, vector, shells=4):
+    pytest.importorskip("pyscf")
+    from integrals.pyscf_reference import SPDF_A, SPDF_B, Dimer
+
     return multipole_reference.of_dimer(Dimer(SPDF_A[:shells], SPDF_B[:shells], vector), rank, "b")
 
 

@@ -11,13 +11,14 @@ from ...ir.analysis import loads_in_place, mentions
 from ...ir.drivers import Driver
 from ...ir.nodes import Placement, Transfer
 from ...ir.ports import TABLE_PORT, Port
-from ...ir.values import IS_OWN, PLAN, SET, TABLE, Field, Index, Size, is_known
+from ...ir.values import IS_OWN, PLAN, SET, SHELLS, TABLE, Field, Index, Size, is_known
 from ...layouts.plan import BLOCK, MOST_SETS, Plan
 from .expressions import pointer, size
 from .printer import Printer
 from .text import Lines, Parameters, braced, definition
 
 _STEPS = ("deep", "down", "across")  # a block's strides as a copy names them; most blocks have only the last two
+_IS_NO_PLAN = "shells->integrals < 1 || shells->degree < 0 || shells->factored_degree < 0"
 TEST_OF_SETS = f"if (sets < 1 || sets > {MOST_SETS}) return TWOC_BAD_ARGUMENT;"
 
 Copies = dict[str, str]  # the C of the functions that move blocks, by name, which the calls of one plan share
@@ -76,6 +77,8 @@ class OneBondPrinter(Printer):
         call = self.call
         if TABLE_PORT.name in call.parameters:
             yield "if (!twoc_is_table(table)) return TWOC_BAD_ARGUMENT;"
+        if SHELLS in call.parameters:  # no plan fails this, but without it GCC warns of arrays that may stay unset
+            yield f"if ({_IS_NO_PLAN}) return TWOC_BAD_ARGUMENT;"
         if "sets" in call.parameters:
             yield from self._tests_of_sets()
         if call.orbitals:
