@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from ase import Atoms
 from ase.build import molecule
-from timing import best_times, heading
+from timing import best_times, heading, time_of
 from workload import shells_of_pyscf, workloads
 
 import twocenter as tc
@@ -52,8 +52,8 @@ def multipoles(name: str) -> None:
         return basis.build(atoms, threads=1).gradient(multipoles={1: weights[:3], 2: weights[3:]})
 
     np.testing.assert_allclose(matrices()[0].toarray(), peer.intor("int1e_r")[0], rtol=0, atol=1e-6)
-    times = best_times(matrices, gradient, lambda: (peer.intor("int1e_r"), peer.intor("int1e_rr")), rounds=5)
-    ours, of_gradient, theirs = times
+    ours, of_gradient = best_times(matrices, gradient, rounds=5)
+    theirs = min(time_of(lambda: (peer.intor("int1e_r"), peer.intor("int1e_rr"))) for _ in range(2))
     print(f"{name:8}{1e3 * ours:6.0f} ms, against {1e3 * theirs:6.0f}: {theirs / ours:5.1f} times as fast;", end=" ")
     print(f"the gradient takes {of_gradient / ours:.2f} times the time", flush=True)
 

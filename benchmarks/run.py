@@ -14,6 +14,7 @@ PARTS = [
     "kernels",
     "overheads",
     "autodiff",
+    "structures",
     "gpu",
     "embedded",
     "one_bond",
@@ -23,6 +24,7 @@ PARTS = [
     "integrals",
     "orbitals",
     "operators",
+    "excited_states",
     "released",
 ]
 

@@ -20,6 +20,11 @@ def best_times(*calls: Callable[[], object], rounds: int = 500, burst: float = 0
     return [median(column) for column in zip(*quickest, strict=True)]
 
 
+def time_of(call: Callable[[], object]) -> float:
+    """The seconds of a single call, for work that is too long to repeat often."""
+    return _mean_time(call, 1)
+
+
 def _mean_time(call: Callable[[], object], count: int) -> float:
     start = time.perf_counter()
     for _ in range(count):

@@ -25,6 +25,7 @@ def run_dftbplus(
     hubbard_derivatives=None,
     damping=None,
     shell_resolved=False,
+    spin_orbit=None,
     width=WIDTH,
     mixing=None,
     tolerance=1e-10,
@@ -56,6 +57,9 @@ def run_dftbplus(
         charges.append(f"HCorrection = Damping {{ Exponent = {damping} }}")
     if shell_resolved:
         charges.append("ShellResolvedSCC = Yes")
+    if spin_orbit:
+        constants = lines((name, "[eV] = {", *(2 * each for each in own), "}") for name, own in spin_orbit.items())
+        charges.append(f"SpinOrbit = {{\nDual = No\n{constants}\n}}")
     if mixing:
         charges.append(f"Mixer = Simple {{ MixingParameter = {mixing} }}")
     work.mkdir(exist_ok=True)

@@ -29,6 +29,8 @@ NEEDS = {
     "import sisl": "module:sisl",
     "from pyscf": "module:pyscf",
     "6-31G": "module:basis_set_exchange",
+    "STO-3G": "module:basis_set_exchange",
+    "pentacene": "$TWOCENTER_SLOW",
     '"dftb+"': "dftb+",
     "gfortran ": "gfortran",
     "cmake ": "cmake",
@@ -77,6 +79,13 @@ def test_the_bonds_of_acetamide_in_the_tutorial(shared):
         BFGS(atoms, logfile=None).run(fmax=2e-3)
         lengths.append(atoms.get_distance(0, 1))
     assert "{:.3f} angstrom in place of {:.3f}".format(*lengths) == ACETAMIDE
+
+
+def test_the_terms_from_fireballs_orbitals_in_the_tutorial(shared, tmp_path):
+    printed = run(tmp_path, ROOT / "examples/pi_terms.py", shared / "data/fireball/006_450.wf2")
+    assert printed in (ROOT / "docs/tutorials/excited-states.md").read_text(encoding="utf-8")
+    fitted_j, fitted_k, _, _, j, k = printed.splitlines()[1].split()[1:]
+    assert (fitted_j, fitted_k) == (j, k)  # ethylene's lie on two atoms, for which those are exact
 
 
 @pytest.mark.parametrize(

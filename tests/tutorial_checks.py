@@ -25,15 +25,15 @@ def read_toml(name):
     return tomllib.loads(Path(name).read_text(encoding="utf-8"))
 
 
-def excited_states(page, errors, **_):
-    def worst(basis, approximation):
-        return max(abs(each[approximation]).max() for (name, _), each in errors.items() if name == basis)
-
-    assert_near(errors["6-31G", "C2H4"][0], 0, 1e-4)  # from PySCF
-    page.says(
-        f"up to {worst('STO-3G', 0):.0f} eV in the minimal basis, and up to {worst('6-31G', 0):.0f} eV in the larger",
-        f"within {np.ceil(10 * worst('STO-3G', 1)) / 10} eV in the minimal basis",
-    )
+def excited_states(page, errors, results, grounds, **_):
+    assert max(each[2] for each in errors.values()) < 1e-3  # of the strengths
+    page.says(f"further than {np.ceil(1000 * max(each[:2].max() for each in errors.values())) / 1000} eV")
+    for method in ("fit", "nddo", "two-center"):
+        (small, small_error), (large, large_error) = (results[method, name] for name in grounds)
+        digits = [f"{error:.1g}" if abs(error) < 1 else f"{error:.0f}" for error in (small_error, large_error)]
+        page.says(f"{small:.2f} eV | {large:.2f} eV | {digits[0]} and {digits[1]} hartree")
+    exact = re.findall(r"PySCF\n *\S+ +\S+ +\S+ +(\S+)", page.printed)
+    page.says(f"{exact[0]} eV | {exact[1]} eV | |", "equations 1.4 and 1.5")
 
 
 def fit_to_bands(page, model, **_):

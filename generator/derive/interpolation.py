@@ -27,6 +27,7 @@ def _horner(coefficients: list[sp.Expr], x: sp.Expr) -> sp.Expr:
     return constant + x * _horner(higher, x) if higher else constant
 
 
+@cache
 def tail_weight(given: int, order: int, s: sp.Symbol) -> sp.Expr:
     """The weight of the table's derivative `given` at its end, in derivative `order` of the tail at 0 <= s <= 1.
 
@@ -37,3 +38,18 @@ def tail_weight(given: int, order: int, s: sp.Symbol) -> sp.Expr:
     conditions = [sp.diff(quintic, s, k).subs(s, 0) - int(k == given) for k in range(3)]
     solution = sp.solve(conditions, unknowns)
     return sp.factor(sp.diff(quintic.subs(solution), s, order))
+
+
+def as_polynomials() -> list[sp.Expr]:
+    """All that reads a table, as a flat list of four matrices (powers, rows), each of `STENCIL` by `STENCIL`.
+
+    The first has the rows' weights in powers of t. The others have their weights in the tail, in powers of s, through
+    the value, the slope and the curvature at the last row.
+    """
+    x = sp.Symbol("x")
+    weights = [[row_weight(row, 0, x) for row in range(STENCIL)]]
+    for end in range(3):
+        at_last_row = [row_weight(row, end, x).subs(x, NODES[-1]) for row in range(STENCIL)]
+        weights.append([tail_weight(end, 0, x) * factor for factor in at_last_row])
+    polynomials = [[sp.Poly(weight, x) for weight in of_rows] for of_rows in weights]
+    return [each.nth(power) for of_rows in polynomials for power in range(STENCIL) for each in of_rows]

@@ -6,6 +6,7 @@ from ..backends.templates import render
 from ..derive.angular_momentum import angular_momentum
 from ..derive.bond_integrals import axial_gaunt, monomials
 from ..derive.harmonics import cubic_f
+from ..derive.interpolation import as_polynomials
 from ..derive.repulsion import repulsion_factors
 from ..ir.rounding import nearest_double
 from ..layouts.bond_frame import LMAX as REPULSION_LMAX
@@ -24,6 +25,8 @@ class _Table(NamedTuple):
 def constants_sources(lmax: int, forms: Forms) -> dict[str, str]:
     """The texts of derived.h and derived.c, by name."""
     tables = [*_repulsion_tables(), *_angular_tables(lmax), *_integral_tables(lmax)]
+    polynomials = list(map(nearest_double, as_polynomials()))
+    tables.append(_Table("double", "table_polynomials", "See derive/interpolation.py.", polynomials))
     terms = {key: list(map(_initialiser, form.tolist())) for key, form in forms.items()}
     inputs = {"tables": tables, "forms": terms, "form_term": FORM_TERM}
     return {name: render(f"extension/{name}", **inputs) for name in ("derived.h", "derived.c")}

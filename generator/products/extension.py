@@ -22,6 +22,7 @@ from ..layouts.plan import BLOCKS, TENSORS
 from ..layouts.shells import LARGEST_LMAX
 from ..layouts.tensors import tensor_plan
 from ..operations import OPERATIONS, views
+from ..operations.blocks import blocks as blocks_of
 from ..operations.blocks import gradient
 from ..operations.definition import Operation
 from ..operations.interpolation import from_curves
@@ -44,6 +45,8 @@ def extension_sources(lmax: int) -> tuple[dict[str, str], str]:
         raise ValueError(f"got LMAX={lmax}; expected 0 to {LARGEST_LMAX}")
     general, fused = _views(lmax)
     drivers = _drivers((each for each in OPERATIONS if not each.only_exported), [*fused, *general])
+    if lmax >= 2:  # only its blocks, as all its drivers would double the build's time
+        drivers.append(blocks_of.on(_fused_dipole(general[1], 2)))
     library = Library([compiler.lower(driver, _DOUBLE) for driver in drivers], "double")
     files = library_sources(library, lmax) | plain_files("extension")
     files["device_job.h"] = plain_files("cuda")["device_job.h"]  # so that Python can fill its structures
@@ -72,7 +75,7 @@ def _float_sources(lmax: int, fused: Sequence[PlanView]) -> dict[str, str]:
     """A second library, in a folder and with a prefix of its own."""
     drivers = _drivers((each for each in OPERATIONS if each.in_float), [*fused, views.any_blocks(lmax)])
     files = library_sources(Library([compiler.lower(driver, _FLOAT) for driver in drivers], "float"), lmax)
-    files["call.h"] = plain_files("extension")["call.h"]
+    files |= {name: plain_files("extension")[name] for name in ("call.h", "bloch.h", "bloch.c")}
     return {f"float/{name}": prefixed(text, "twocf") for name, text in files.items()}
 
 
@@ -86,13 +89,17 @@ def _views(lmax: int) -> tuple[list[PlanView], list[PlanView]]:
     bases = [range(l + 1) for l in range(min(lmax, _FUSED_REPULSION) + 1)]
     frames = [bond_frame.RepulsionFrame(a, b, "aabb", repulsion_factors()) for a, b in product(bases, repeat=2)]
     fused += [views.fused(tensors, tensor_plan(frame, CONVENTIONS["standard"])) for frame in frames]
-    dipoles = [OperatorFrame(shells, shells, [1], repulsion_factors()) for shells in bases[1:]]
-    fused += [views.fused(tensors, operator_plan(frame, CONVENTIONS["standard"])) for frame in dipoles]
+    fused += [_fused_dipole(tensors, l) for l in range(1, len(bases))]
     for symmetric in (False, True):
         fock = views.any_fock(repulsion_lmax, symmetric)
         general.append(fock)
         fused += [views.fused(fock, fock_plan(frame, CONVENTIONS["standard"], symmetric)) for frame in frames]
     return general, fused
+
+
+def _fused_dipole(tensors: PlanView, lmax: int) -> PlanView:
+    frame = OperatorFrame(range(lmax + 1), range(lmax + 1), [1], repulsion_factors())
+    return views.fused(tensors, operator_plan(frame, CONVENTIONS["standard"]))
 
 
 def library_sources(library: Library, lmax: int) -> dict[str, str]:
@@ -117,7 +124,7 @@ def library_sources(library: Library, lmax: int) -> dict[str, str]:
         "paths": PATHS,
         "fused": library.fused,
     }
-    return c.sources(library, allocates=True) | {
+    return c.sources(library, allocates=True, has_fallbacks=True) | {
         **{f"path_{path.name}.c": render("extension/path.c", path=path) for path in PATHS},
         "internal.h": render("extension/internal.h", paths=PATHS),
         "interface.h": render("extension/interface.h", **interface),

@@ -28,11 +28,13 @@ if TYPE_CHECKING:
     from .models.calculator import Calculator
     from .models.model import Model
     from .models.system import System
+    from .structure.batch import Bonds
 
 # Loaded on first use, so that those who only rotate blocks never wait for SymPy, SciPy or ASE.
 _HOMES = {
     "AccuracyWarning": "integrals.convergence",
     "Basis": "basis.basis",
+    "Bonds": "structure.batch",
     "Calculator": "models.calculator",
     "FockBuilder": "fock.molecules",
     "Model": "models.model",
@@ -62,6 +64,7 @@ _HOMES = {
 __all__ = [
     "AccuracyWarning",
     "Basis",
+    "Bonds",
     "Calculator",
     "FockBuilder",
     "Model",

@@ -1,9 +1,10 @@
-"""Slater-Koster blocks, repulsion tensors and operators for JAX, on any device and differentiable to any order."""
+"""Blocks, the matrices of structures, and their levels and energies for JAX, on any device and with derivatives."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,12 +13,15 @@ try:
 except ModuleNotFoundError as error:
     raise ImportError("twocenter.jax needs JAX, which the extra `twocenter[jax]` installs") from error
 
-from .autodiff import jax_primitive
+from .autodiff import interpolation, jax_primitive, solvers
+from .autodiff import matrices as assembling
+from .autodiff.jax_backend import BACKEND
 from .autodiff.kernels import Kernel, array_code, kernel_of, key_of
 from .masks import refuse_masked
+from .structure.batch import Bonds
 from .templates.python.runtime import masked
 
-__all__ = ["blocks"]
+__all__ = ["blocks", "density", "eigenvalues", "free_energy", "interpolate", "matrices", "vectors"]
 
 
 def blocks(sk: Kernel, vectors: Any, integrals: Any, mask: Any = None) -> jax.Array:
@@ -34,6 +38,77 @@ def blocks(sk: Kernel, vectors: Any, integrals: Any, mask: Any = None) -> jax.Ar
         mask = _array(mask, "mask")
     result: jax.Array = _blocks(key_of(sk), jax_primitive.is_usable(), vectors, integrals, mask)
     return result
+
+
+def vectors(bonds: Bonds, positions: jax.Array, cells: jax.Array | None = None) -> jax.Array:
+    """The bond vectors (bonds, 3), from positions (atoms, 3), and from cells (structures, 3, 3) or the bonds' own."""
+    return cast(jax.Array, assembling.vectors(BACKEND, bonds, positions, cells))
+
+
+def interpolate(
+    values: jax.Array, distances: jax.Array, step: float, start: float | None = None, tail: float = 0.0
+) -> jax.Array:
+    """A table's values (points, columns) at distances (...), as a `RadialTable` reads them: (..., columns).
+
+    It has derivatives by the values and by the distances. `start` is `step` unless given.
+    """
+    return cast(jax.Array, interpolation.interpolate(BACKEND, values, distances, step, start, tail))
+
+
+def matrices(
+    bonds: Bonds,
+    vectors: jax.Array,
+    integrals: Mapping[tuple[str, str], jax.Array],
+    onsite: float | jax.Array | Mapping[str, Any],
+    kpoints: Any = None,
+    spin_orbit: Mapping[str, Any] | None = None,
+) -> jax.Array:
+    """The matrices of a batch: real (structures, n, n), or at fractional k-points complex (structures, nk, n, n).
+
+    `integrals` maps each of `bonds.pairs` to (its bonds, its labels). `onsite` is one number for all orbitals, or maps
+    each species to (shells,), (its atoms, shells) or matrices (1 or its atoms, orbitals, orbitals). `kpoints` are
+    (nk, 3) or (structures, nk, 3). `spin_orbit` maps species to each shell's lambda, and makes the matrices complex.
+    Rows and columns past a structure's own size are zero. The result has the precision of the vectors.
+    """
+    return cast(jax.Array, assembling.matrices(BACKEND, bonds, vectors, integrals, onsite, kpoints, spin_orbit))
+
+
+def eigenvalues(h: jax.Array, s: jax.Array | None = None, sizes: Any = None) -> jax.Array:
+    """The levels (..., n) of Hermitian matrices (..., n, n) with their overlaps, ascending.
+
+    With `sizes`, (structures,), the rows past each are left out. Their levels are 0, and come last.
+    """
+    return cast(jax.Array, solvers.eigenvalues(BACKEND, h, s, sizes))
+
+
+def free_energy(
+    h: jax.Array,
+    s: jax.Array | None,
+    electrons: Any,
+    width: Any,
+    sizes: Any = None,
+    weights: Any = None,
+    spins: int = 1,
+) -> jax.Array:
+    """The band energy less TS of each structure, (structures,), with Fermi smearing of the `width` kT.
+
+    `electrons` is one number, or one for each structure. The k-points' `weights`, (nk,) or (structures, nk), are scaled
+    to a sum of 1. A state holds two electrons, or one with `spins=2`.
+    """
+    return cast(jax.Array, solvers.free_energy(BACKEND, h, s, electrons, width, sizes, weights, spins))
+
+
+def density(
+    h: jax.Array,
+    s: jax.Array | None,
+    electrons: Any,
+    width: Any,
+    sizes: Any = None,
+    weights: Any = None,
+    spins: int = 1,
+) -> jax.Array:
+    """The density matrices of the same filling, with the shape of `h`. They hold occupations but no weights."""
+    return cast(jax.Array, solvers.density(BACKEND, h, s, electrons, width, sizes, weights, spins))
 
 
 def _array(given: Any, name: str) -> jax.Array:

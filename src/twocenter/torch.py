@@ -1,10 +1,10 @@
-"""Slater-Koster blocks, repulsion tensors and operators for PyTorch, on any device and differentiable to any order."""
+"""Blocks, the matrices of structures, and their levels and energies for PyTorch, on any device and with derivatives."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,14 +13,17 @@ try:
 except ModuleNotFoundError as error:
     raise ImportError("twocenter.torch needs PyTorch, which the extra `twocenter[torch]` installs") from error
 
-from .autodiff import torch_operators
+from .autodiff import interpolation, solvers, torch_operators
+from .autodiff import matrices as assembling
 from .autodiff.kernels import Kernel, check_kernel, key_of, lenient
+from .autodiff.torch_backend import BACKEND
 from .kernels.packing import pack_named
 from .kernels.slater_koster import SlaterKoster
 from .kernels.traced import Kept
+from .structure.batch import Bonds
 from .templates.python.runtime import library_of, masked
 
-__all__ = ["blocks", "pack"]
+__all__ = ["blocks", "density", "eigenvalues", "free_energy", "interpolate", "matrices", "pack", "vectors"]
 
 
 def blocks(
@@ -65,6 +68,77 @@ def pack(sk: Kernel, ab: Any, ba: Mapping[str, Any] | None = None) -> torch.Tens
     if not isinstance(packed, torch.Tensor):
         return torch.from_numpy(packed)
     return packed.to(torch.promote_types(packed.dtype, torch.float32))
+
+
+def vectors(bonds: Bonds, positions: torch.Tensor, cells: torch.Tensor | None = None) -> torch.Tensor:
+    """The bond vectors (bonds, 3), from positions (atoms, 3), and from cells (structures, 3, 3) or the bonds' own."""
+    return cast(torch.Tensor, assembling.vectors(BACKEND, bonds, positions, cells))
+
+
+def interpolate(
+    values: torch.Tensor, distances: torch.Tensor, step: float, start: float | None = None, tail: float = 0.0
+) -> torch.Tensor:
+    """A table's values (points, columns) at distances (...), as a `RadialTable` reads them: (..., columns).
+
+    It has derivatives by the values and by the distances. `start` is `step` unless given.
+    """
+    return cast(torch.Tensor, interpolation.interpolate(BACKEND, values, distances, step, start, tail))
+
+
+def matrices(
+    bonds: Bonds,
+    vectors: torch.Tensor,
+    integrals: Mapping[tuple[str, str], torch.Tensor],
+    onsite: float | torch.Tensor | Mapping[str, Any],
+    kpoints: Any = None,
+    spin_orbit: Mapping[str, Any] | None = None,
+) -> torch.Tensor:
+    """The matrices of a batch: real (structures, n, n), or at fractional k-points complex (structures, nk, n, n).
+
+    `integrals` maps each of `bonds.pairs` to (its bonds, its labels). `onsite` is one number for all orbitals, or maps
+    each species to (shells,), (its atoms, shells) or matrices (1 or its atoms, orbitals, orbitals). `kpoints` are
+    (nk, 3) or (structures, nk, 3). `spin_orbit` maps species to each shell's lambda, and makes the matrices complex.
+    Rows and columns past a structure's own size are zero. The result has the precision of the vectors.
+    """
+    return cast(torch.Tensor, assembling.matrices(BACKEND, bonds, vectors, integrals, onsite, kpoints, spin_orbit))
+
+
+def eigenvalues(h: torch.Tensor, s: torch.Tensor | None = None, sizes: Any = None) -> torch.Tensor:
+    """The levels (..., n) of Hermitian matrices (..., n, n) with their overlaps, ascending.
+
+    With `sizes`, (structures,), the rows past each are left out. Their levels are 0, and come last.
+    """
+    return cast(torch.Tensor, solvers.eigenvalues(BACKEND, h, s, sizes))
+
+
+def free_energy(
+    h: torch.Tensor,
+    s: torch.Tensor | None,
+    electrons: Any,
+    width: Any,
+    sizes: Any = None,
+    weights: Any = None,
+    spins: int = 1,
+) -> torch.Tensor:
+    """The band energy less TS of each structure, (structures,), with Fermi smearing of the `width` kT.
+
+    `electrons` is one number, or one for each structure. The k-points' `weights`, (nk,) or (structures, nk), are scaled
+    to a sum of 1. A state holds two electrons, or one with `spins=2`.
+    """
+    return cast(torch.Tensor, solvers.free_energy(BACKEND, h, s, electrons, width, sizes, weights, spins))
+
+
+def density(
+    h: torch.Tensor,
+    s: torch.Tensor | None,
+    electrons: Any,
+    width: Any,
+    sizes: Any = None,
+    weights: Any = None,
+    spins: int = 1,
+) -> torch.Tensor:
+    """The density matrices of the same filling, with the shape of `h`. They hold occupations but no weights."""
+    return cast(torch.Tensor, solvers.density(BACKEND, h, s, electrons, width, sizes, weights, spins))
 
 
 def _kept(given: Any) -> Any:

@@ -50,14 +50,19 @@ def is_watched() -> bool:
     return proxies is not None and proxies.get_proxy_mode() is not None
 
 
-def may_skip_dispatcher(tensors: Sequence[torch.Tensor]) -> bool:
-    """Whether it is certain that nothing but autograd needs to see an operator's call with these tensors."""
+def is_unobserved(tensors: Sequence[torch.Tensor]) -> bool:
+    """Whether it is certain that nothing but autograd follows these tensors, which hold their own numbers."""
     any_transform, count_modes = HOOKS["any_transform"], HOOKS["count_modes"]
     if any_transform is None or count_modes is None:
         return False
     if any_transform() or count_modes() or torch.jit.is_tracing() or torch.overrides.has_torch_function(tensors):
         return False
-    return all(map(is_plain, tensors))
+    return all(type(each) in _PLAIN_TYPES and has_memory(each) for each in tensors)
+
+
+def may_skip_dispatcher(tensors: Sequence[torch.Tensor]) -> bool:
+    """Whether an operator's call with these tensors may go straight to the CPU's kernels."""
+    return all(each.is_cpu for each in tensors) and is_unobserved(tensors)
 
 
 def may_be_functionalized() -> bool:

@@ -1,6 +1,8 @@
 /* From a matrix of weights back to the bonds, and from them to the atoms. */
 #include "sparse_common.h"
 
+enum { BONDS_AHEAD = 3 };
+
 /* The first place in [low, high) of a sorted row whose column is at least `column`. */
 static inline int64_t seek(const void *indices, int wide, int64_t low, int64_t high, int64_t column)
 {
@@ -32,6 +34,29 @@ static inline void gather_column(const twoc_sparse_matrix *m, band_t band, int64
                           : phase.re * m->values[place];
 }
 
+/* An atom's rows are read side by side, a few elements at a time, which the processor does not foresee. */
+static inline void prefetch(const void *array, int64_t begin, int64_t end, int64_t item)
+{
+#ifdef __GNUC__
+    for (int64_t byte = begin * item; byte < end * item; byte += 64)
+        __builtin_prefetch((const char *)array + byte);
+#else
+    (void)array, (void)begin, (void)end, (void)item;
+#endif
+}
+
+/* In a dense matrix that lies column by column, each column of a block is far from the others. */
+static inline void prefetch_columns(const twoc_sparse_structure *s, const twoc_sparse_matrix *m, band_t band,
+                                    int64_t atom)
+{
+    const int64_t item = m->is_complex ? 16 : 8, last_row = (band.orbitals.count - 1) * band.stride;
+    for (int64_t b = 0; b < basis_of(s, atom).count; b++) {
+        const int64_t place = band.start + (s->columns[atom] + band.spin + b * s->spins) * m->column_step;
+        prefetch(m->values, place, place + 1, item);
+        prefetch(m->values, place + last_row, place + last_row + 1, item);
+    }
+}
+
 static void gather_band(const twoc_sparse_structure *s, int64_t count, const int64_t *bonds, const int64_t *addresses,
                         double *blocks, const twoc_sparse_phases *phases, const twoc_sparse_matrix *m, band_t band)
 {
@@ -46,6 +71,8 @@ static void gather_band(const twoc_sparse_structure *s, int64_t count, const int
         int64_t found = last - first + 1;
         if (!m->starts) {
             start = band.start + first * step;
+            if (step > 1 && n + BONDS_AHEAD < count)
+                prefetch_columns(s, m, band, unpack(s, bonds[n + BONDS_AHEAD]).second);
         } else {
             if (bond.second != previous)
                 start = seek(m->indices, m->wide, next, band.stop, first);
@@ -92,17 +119,6 @@ static int rows_are_alike(const twoc_sparse_matrix *m, band_t band, int64_t row,
             return 0;
     }
     return 1;
-}
-
-/* An atom's rows are read side by side, a few elements at a time, which the processor does not foresee. */
-static inline void prefetch(const void *array, int64_t begin, int64_t end, int64_t item)
-{
-#ifdef __GNUC__
-    for (int64_t byte = begin * item; byte < end * item; byte += 64)
-        __builtin_prefetch((const char *)array + byte);
-#else
-    (void)array, (void)begin, (void)end, (void)item;
-#endif
 }
 
 void twoc_sparse_gather(const twoc_sparse_structure *structure, int64_t count, const int64_t *bonds,

@@ -5,7 +5,6 @@ from functools import partial
 
 import exact_derivatives
 import numpy as np
-import on_gpu
 import pytest
 from numpy.testing import assert_allclose
 
@@ -15,29 +14,6 @@ pytestmark = pytest.mark.needs("module:jax")
 
 SK, REPULSION = tc.SlaterKoster("sp", "pd"), tc.Repulsion("sp", "p", "aaab", "mopac")
 DIPOLE = tc.TensorOperator("sp", "d", 1)
-
-
-@pytest.fixture
-def jax(route, monkeypatch):
-    """Runs a test on each route."""
-    import jax
-    import jax.export
-
-    import twocenter.jax
-    from twocenter.autodiff import jax_primitive
-
-    jax.config.update("jax_enable_x64", True)
-    if route != "cuda":
-        monkeypatch.setattr(jax_primitive, "is_usable", lambda: route == "compiled")
-        yield jax
-        return
-    on_gpu.emulated(monkeypatch)
-    # What has been lowered for the CPU's kernels must not serve here, nor the reverse.
-    for jitted in (twocenter.jax._blocks, jax_primitive._JITTED):
-        jitted.clear_cache()
-    yield jax
-    for jitted in (twocenter.jax._blocks, jax_primitive._JITTED):
-        jitted.clear_cache()
 
 
 def inputs(rng, sk, of_vectors=(3,), of_integrals=(3,)):

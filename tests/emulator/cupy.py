@@ -136,7 +136,10 @@ def empty(shape, dtype=float):
     """It holds a number that no test expects, as stale memory would."""
     if np.prod(shape) * np.dtype(dtype).itemsize > free_bytes:
         raise OutOfMemoryError("Out of memory allocating some bytes")
-    return ndarray(np.full(shape, 123, dtype))
+    held = np.full(shape, 123, dtype)
+    for graph in _device().graphs.values():  # a graph's memory lives as long as the graph
+        graph.append(lambda: held)
+    return ndarray(held)
 
 
 def full(shape, value, dtype):

@@ -11,7 +11,7 @@ import pytest
 import twocenter as tc
 from twocenter.generator.layouts.cuda_kernels import Variant
 from twocenter.kernels.gpu import driver, survey
-from twocenter.kernels.gpu.loading import source_of
+from twocenter.kernels.gpu.loading import recipe_of
 from twocenter.kernels.rotator import rotator_of
 
 pytestmark = pytest.mark.needs("module:cuda")
@@ -25,8 +25,8 @@ FIGURES = {"registers": "registers", "spilled": "bytes spill stores", "stack": "
 def compiled(record_property):
     """Gives the figures of a kernel on each architecture. The run's summary lists them."""
 
-    def compile_for_all(name, variant, rotator):
-        source, found = source_of(variant, rotator)[0], []
+    def compile_for_all(name, recipe):
+        source, found = recipe.source()[0], []
         for architecture in ARCHITECTURES:
             cubin, log = driver.compile_cubin(source, architecture, "--ptxas-options=-v", "--no-cache")
             assert cubin.startswith(b"\x7fELF")
@@ -43,14 +43,16 @@ def compiled(record_property):
 @pytest.mark.needs("$TWOCENTER_SLOW")
 @pytest.mark.parametrize("sample", list(survey.samples()), ids=lambda sample: sample.name)
 def test_every_kernel_compiles(compiled, sample):
-    for figures in compiled(sample.name, sample.variant, sample.rotator):
+    for figures in compiled(sample.name, sample.recipe):
         assert figures["stack"] <= 4096  # the driver sets this aside for every thread that the device can hold
 
 
 @pytest.mark.parametrize("operation", ["blocks", "contract", "adjoint"])
 @pytest.mark.parametrize(("shells", "most"), [("spd", 0), ("spdf", 256)])
 def test_blocks_and_forces_stay_in_registers(compiled, operation, shells, most):
-    for figures in compiled(f"{shells}: {operation}", Variant(operation), rotator_of(tc.SlaterKoster(shells, shells))):
+    for figures in compiled(
+        f"{shells}: {operation}", recipe_of(Variant(operation), rotator_of(tc.SlaterKoster(shells, shells)))
+    ):
         assert figures["spilled"] <= figures["stack"] <= most
 
 

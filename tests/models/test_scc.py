@@ -113,8 +113,8 @@ def test_turning_moving_and_reordering_change_nothing(models, seed, pbc):
 
 
 def test_the_last_charges_are_the_first_guess(models, monkeypatch):
-    calls, solve = [], AppliedModel.eigenstates
-    monkeypatch.setattr(AppliedModel, "eigenstates", lambda *arguments: calls.append(0) or solve(*arguments))
+    calls, solve = [], AppliedModel.solve
+    monkeypatch.setattr(AppliedModel, "solve", lambda *given, **named: calls.append(0) or solve(*given, **named))
     atoms = charged(models, carbide(2, False), tolerance=1e-5)
     atoms.get_forces()
     cold = len(calls)

@@ -362,3 +362,25 @@ def test_a_dense_solve_too_large_for_memory_is_refused():
     system = tc.Model.builtin("silicon").build(bulk("Si", cubic=True).repeat(22))
     with pytest.raises(ValueError, match=r"dense solve of 1,703,680 orbitals needs .* sparse matrices"):
         system.eigenvalues()
+
+
+@pytest.mark.parametrize("pbc", [True, (True, False, True), False])
+def test_matrices_at_many_k_are_those_at_each(model, rng, monkeypatch, pbc):
+    monkeypatch.setattr("twocenter.models.dense._POINTS_AT_ONCE", 4)
+    atoms = carbide((2, 1, 1), pbc)
+    atoms.positions[1] += 3 * atoms.cell[0] * atoms.pbc[0]
+    system = model.build(atoms, frames=np.linalg.qr(rng.normal(size=(4, 3, 3))).Q)
+    points = np.r_[np.zeros((4, 3)), rng.uniform(-2, 2, (2, 3))]
+    for matrix_at in (system.hamiltonian, system.overlap):
+        assert_allclose(matrix_at(points), [matrix_at(k).toarray() for k in points], rtol=0, atol=1e-13)
+    assert system.hamiltonian(points[:2]).dtype == (complex if model.spins == 2 else float)
+    assert system.overlap(points.reshape(2, 3, 3)).shape == (2, 3, system.size, system.size)
+    for centers in (False, True):
+        expected = [
+            [[each.toarray() for each in own] for own in system.k_derivatives(k, centers=centers)] for k in points
+        ]
+        assert_allclose(system.k_derivatives(points, centers=centers), np.swapaxes(expected, 0, 1), rtol=0, atol=1e-12)
+    levels, vectors = system.eigenstates(points)
+    assert_allclose(
+        system.hamiltonian(points) @ vectors, system.overlap(points) @ vectors * levels[:, None], atol=1e-11
+    )

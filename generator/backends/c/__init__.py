@@ -31,8 +31,12 @@ RECORD_TYPES: dict[str, Any] = {
 _ANY_PLAN = PlanView("", "", {})
 
 
-def sources(library: Library, allocates: bool = False) -> dict[str, str]:
-    """The text of each header, by name. A library that `allocates` its own workspace has one more status."""
+def sources(library: Library, allocates: bool = False, has_fallbacks: bool = False) -> dict[str, str]:
+    """The text of each header, by name.
+
+    A library that `allocates` its own workspace has one more status. One that `has_fallbacks` has a driver for any plan
+    beside each fused one, and leaves out the fused ones on a path that defines TWOC_IS_FALLBACK as true.
+    """
     precision, paths = library.precision, PATHS if library.drivers else PATHS[:1]
     files = plain_files("c") | {
         "types.h": render("c/types.h", precision=precision, paths=PATHS, stencil=STENCIL, allocates=allocates),
@@ -42,13 +46,14 @@ def sources(library: Library, allocates: bool = False) -> dict[str, str]:
     }
     if not library.drivers:
         return files
-    drivers = [BulkPrinter(driver, precision).text() for driver in library.drivers]
+    drivers = {driver.function.name: BulkPrinter(driver, precision).text() for driver in library.drivers}
+    spared = {driver.function.name for driver in library.drivers if has_fallbacks and driver.plan.is_fused}
     return files | {
         "plan.h": _plan_header(library),
         "job.h": render("c/job.h", **RECORD_TYPES),
         "shuffles.h": render("c/shuffles.h", shuffles=[Shuffles.of(path, precision) for path in PATHS[1:]]),
         "kernels.h": print_kernels(library.kernels, precision),
-        "drivers.h": render("c/drivers.h", drivers=drivers, choices=_choices(library)),
+        "drivers.h": render("c/drivers.h", drivers=drivers, choices=_choices(library), spared=spared),
         "body.h": _body(library),
         "sizes.h": _sizes(library, allocates),
     }

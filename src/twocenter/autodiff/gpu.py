@@ -31,8 +31,15 @@ def kernel_for(
     if rotator.plan.numbers["tile"] > LARGEST_TILE:
         warn_once(f"{kernel_of(key)!r} is too large for a CUDA kernel")
         return None
+    return unless_it_fails(lambda: bonds_kernel(device_at(index), variant_of(member, is_single), rotator, stream()))
+
+
+def unless_it_fails(load: Callable[[], Kernel]) -> Kernel | None:
+    """The kernel that a function loads, or None if the kernels are turned off or this one cannot be used."""
+    if driver.is_switched_off():
+        return None
     try:
-        return bonds_kernel(device_at(index), variant_of(member, is_single), rotator, stream())
+        return load()
     except (driver.GpuError, MemoryError) as error:
         warn_once(str(error))
         return None

@@ -37,13 +37,13 @@ def _call(member: Member, key: str, *inputs: torch.Tensor) -> Any:
     """A compiled member's outputs, by the shortest way on which all that must see the call does."""
     # The dispatcher takes as long as the kernels do for 5,000 sp bonds.
     if "cpu" in COMPILED_DEVICES and torch_hooks.may_skip_dispatcher(inputs):
-        return _Direct.apply(member, key, *inputs) if _needs_derivative(inputs) else by_kernels(member, key, *inputs)
+        return _Direct.apply(member, key, *inputs) if needs_derivative(inputs) else by_kernels(member, key, *inputs)
     if torch_hooks.transform_key() is None:  # the operator cannot catch the transforms, so this comes before them
         return _routed(_under_transforms, member, key, *inputs)
     return _OPERATORS[member](key, *inputs)
 
 
-def _needs_derivative(inputs: Arrays) -> bool:
+def needs_derivative(inputs: Arrays) -> bool:
     """Whether autograd follows one of the inputs, in either mode."""
     if torch.is_grad_enabled() and any(each.requires_grad for each in inputs):
         return True

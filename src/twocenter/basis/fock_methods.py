@@ -18,7 +18,7 @@ from .store import Store
 from .two_electron import TwoElectron, parse_kinds
 
 _METHODS = ("fit", "nddo", "two-center")
-_LEAST_EIGENVALUE = 5e-4  # of the overlap, for the fit; docs/basis.md has the trial
+_LEAST_EIGENVALUE = 1e-4  # of the overlap, for the fit; docs/basis.md has the trial
 _MOST_OWN_OVERLAP = 0.5  # of two orbitals on one atom, for NDDO. A core stays below it, and a split valence does not.
 _USERS_LEVEL = 5  # of the stack: this function, a method here, `matrix` or `gradient`, BasisSystem's, and its caller
 

@@ -1,7 +1,7 @@
 """Checks of what users pass as arrays."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -45,6 +45,8 @@ def finite_array(value: object, name: str) -> Array:
 
 
 def finite_number(value: object, name: str) -> float:
+    if type(value) in (int, float) and -1e308 < cast(float, value) < 1e308:  # `torch.compile` can follow this
+        return float(cast(float, value))
     array = finite_array(value, name)
     if array.ndim:
         raise TypeError(f"got an array of shape {array.shape} as {name}; expected one number")

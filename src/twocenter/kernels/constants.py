@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..generator.layouts import bond_frame
 from ..generator.layouts.forms import FORM_TERM
+from ..generator.layouts.tables import STENCIL
 from .arrays import Array
 from .native import LMAX, check_limit, ffi, lib
 
@@ -48,6 +49,11 @@ def monomials(l: int) -> Array:
     """The coefficients of x^i y^j z^k in r^l Y_lm, as (m, i, j, k), for an l that repulsion integrals take."""
     sizes = [(2 * each + 1) * (each + 1) ** 3 for each in range(l + 1)]
     return _array(lib.twoc_monomials)[sum(sizes[:-1]) : sum(sizes)].reshape(2 * l + 1, l + 1, l + 1, l + 1)
+
+
+def table_polynomials() -> Array:
+    """The weights of a table's rows, (4, powers, rows): between the rows, and three terms in the tail."""
+    return _array(lib.twoc_table_polynomials).reshape(4, STENCIL, STENCIL)
 
 
 @cache

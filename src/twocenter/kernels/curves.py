@@ -1,18 +1,20 @@
 """Integrals against distance, as the kernels read them."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..generator.layouts.plan import FAMILIES, TABLES, TERM
+from . import native
 from .arrays import Array
-from .batch import run
+from .batch import run, run_carefully
 from .calls import BoundCall, bind
 from .native import ffi, lib
 from .plans import structure
+from .precision import DOUBLE
 
 _LINE = 8  # numbers in a cache line
 _OPERATIONS = ("table_values", "table_slopes", "table_curvatures")
@@ -62,10 +64,33 @@ class Curves(Tabulated):
     def _curves(self) -> "Curves":  # type: ignore[override]
         return self
 
-    @cached_property
-    def _calls(self) -> list[BoundCall]:
-        plan = structure("twoc_plan", {"family": FAMILIES.index(TABLES), "integrals": self.count}, {})
-        return [bind(name, plan, (), 1) for name in _OPERATIONS]
-
     def __call__(self, distances: ArrayLike, derivative: int = 0, threads: int | None = None) -> Array:
-        return run(self._calls[derivative], (distances,), self.pointer, None, threads)[0]
+        return run(_call(_OPERATIONS[derivative], self.count), (distances,), self.pointer, None, threads)[0]
+
+    def fill(self, out: NDArray[Any], distances: ArrayLike, derivative: int, threads: int) -> None:
+        """The same, into an array of float64 or float32."""
+        call, rounded_to = _call(_OPERATIONS[derivative], self.count), None if out.dtype == float else out.dtype
+        run_carefully(call, (distances,), self.pointer, out, threads, rounded_to)
+
+
+@lru_cache(1024)
+def _call(name: str, count: int) -> BoundCall:
+    return bind(name, structure("twoc_plan", {"family": FAMILIES.index(TABLES), "integrals": count}, {}), (), 1)
+
+
+def gradient_by_rows(
+    grid: tuple[float, float, float], rows: int, distances: Array, weights: Array, order: int
+) -> Array:
+    """The transpose of reading a table's values or slopes: from weights (n, count) at distances (n,) to (rows, count).
+
+    `grid` has the start, the step and the tail. A distance that is negative or not finite makes all NaN.
+    """
+    (start, step, tail), count = grid, weights.shape[1]
+    gradient, call = np.zeros((rows, count)), _call(f"{_OPERATIONS[order]}_transposed", count)
+    numbers = {"grid": (ffi.NULL, rows, start, step, tail), "gradient": ffi.from_buffer("double[]", gradient)}
+    pointers = DOUBLE.no_pointers.copy()
+    pointers[:2] = (ffi.from_buffer("double[]", np.require(each, float, ["C", "A"])) for each in (distances, weights))
+    head = native.path, call.code, call.plan, structure("twoc_curves", numbers, {}), lib.TWOC_CACHED
+    if DOUBLE.call(*head, len(distances), 0, ffi.NULL, *pointers):
+        gradient.fill(np.nan)
+    return gradient

@@ -11,6 +11,20 @@ from .curves import Curves, Tabulated
 _MAX_ROWS = 2**30
 
 
+def parse_grid(shape: tuple[int, ...], step: float, start: float | None, tail: float) -> tuple[float, float, float]:
+    """The start, the step and the tail of a table whose values have some shape, checked."""
+    if len(shape) != 2 or not STENCIL <= shape[0] <= _MAX_ROWS or not shape[1]:
+        raise ValueError(
+            f"got values of shape {shape}; expected (points, integrals) with at least {STENCIL} points, "
+            f"and at most {_MAX_ROWS}"
+        )
+    step, tail = finite_number(step, "step"), finite_number(tail, "tail")
+    start = step if start is None else finite_number(start, "start")
+    if step <= 0 or start < 0 or tail < 0:
+        raise ValueError(f"got step={step}, start={start}, tail={tail}; expected step > 0, start >= 0, tail >= 0")
+    return start, step, tail
+
+
 class RadialTable(Tabulated, Pickled):
     """Integrals on an even grid, which the kernels read at each bond's length.
 
@@ -21,16 +35,7 @@ class RadialTable(Tabulated, Pickled):
 
     def __init__(self, values: ArrayLike, step: float, start: float | None = None, tail: float = 0.0) -> None:
         rows = finite_array(values, "the table's values")
-        if rows.ndim != 2 or not STENCIL <= len(rows) <= _MAX_ROWS or not rows.size:
-            raise ValueError(
-                f"got values of shape {rows.shape}; expected (points, integrals) with at least {STENCIL} points, "
-                f"and at most {_MAX_ROWS}"
-            )
-        step, tail = finite_number(step, "step"), finite_number(tail, "tail")
-        start = step if start is None else finite_number(start, "start")
-        if step <= 0 or start < 0 or tail < 0:
-            raise ValueError(f"got step={step}, start={start}, tail={tail}; expected step > 0, start >= 0, tail >= 0")
-
+        start, step, tail = parse_grid(rows.shape, step, start, tail)
         self._curves = Curves([(start, step, rows)], tail)
 
     @property

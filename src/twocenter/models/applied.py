@@ -11,8 +11,9 @@ from scipy.sparse import csr_array, eye_array
 from ..kernels.sparse import Integers
 from ..pickling import Record
 from ..structure.assembly import Assembly, Gradient, Weights
+from ..structure.dense_sum import DenseOperator, HalfBonds
 from ..structure.operators import Batch, Operator
-from .dense import multiply, solve
+from .dense import solve
 from .operators import ChargedHamiltonian, Environment, Hamiltonian, Overlap
 from .parameters import Floats, Interaction, Species
 from .records import interaction_from_record, interaction_to_record, species_from_record, species_to_record
@@ -101,7 +102,10 @@ class AppliedModel:
         energies, slopes = np.zeros((2, first_rows[-1]))
         for index, species in enumerate(self.species):
             if species.by_density:
-                atoms, shells = np.flatnonzero(self.species_of_atom == index), species.shell_of
+                atoms, shells = (
+                    np.flatnonzero(self.species_of_atom == index),
+                    np.repeat(species.shell_of, self.assembly.bonds.spins),
+                )
                 rows = first_rows[atoms, None] + np.arange(len(shells))
                 shell_energies, shell_slopes = species.by_density(densities[atoms])
                 energies[rows], slopes[rows] = shell_energies[:, shells], shell_slopes[:, shells]
@@ -117,25 +121,37 @@ class AppliedModel:
             return csr_array((0, self.size))
         return eye_array(len(rows), self.size, k=rows.start, format="csr")
 
-    def eigenstates(self, k: Floats) -> tuple[Floats, Any]:
-        """The eigenvalues, (size,), and the eigenvectors as columns, (size, size)."""
-        return solve(self.hamiltonian(k), None if self.is_orthogonal else self.overlap(k), k, True)
+    @cached_property
+    def half_bonds(self) -> HalfBonds:
+        """For the dense matrices of a whole structure."""
+        return HalfBonds(self.assembly)
 
-    def solve_many(self, kpoints: Floats, with_vectors: bool) -> list[Any]:
-        """The eigenvalues at each of the points, (nk, 3), or the eigenstates. The blocks are computed once."""
-        assembly, hamiltonian, overlap = self.assembly, self.hamiltonian_operator, self.overlap_operator
-        h_pieces = assembly.pieces(hamiltonian)
-        s_pieces = None if self.is_orthogonal else assembly.pieces(overlap)
-        results = []
-        for k in kpoints:
-            phases = assembly.sites.phases(k)
-            s = None if s_pieces is None else assembly.matrix(overlap, phases, s_pieces)
-            results.append(solve(assembly.matrix(hamiltonian, phases, h_pieces), s, k, with_vectors))
-        return results
+    @cached_property
+    def dense_hamiltonian(self) -> DenseOperator:
+        return DenseOperator(self.half_bonds, self.hamiltonian_operator)
 
-    def mulliken(self, vectors: Any, k: Floats) -> Floats:
-        """The share of each orbital in each of the states that are the columns, (size, states)."""
-        return (vectors.conj() * (vectors if self.is_orthogonal else multiply(self.overlap(k), vectors))).real
+    @cached_property
+    def dense_overlap(self) -> DenseOperator:
+        return DenseOperator(self.half_bonds, self.overlap_operator)
+
+    def is_complex_at(self, points: Floats) -> bool:
+        """Whether the Hamiltonian is complex at any of the points, (nk, 3)."""
+        return self.assembly.bonds.spins == 2 or bool((points % 1 * self.assembly.sites.pbc).any())
+
+    def phases(self, points: Floats) -> Floats:
+        """Those of the dense matrices at some points, (nk, 3)."""
+        return self.half_bonds.phases(points, is_real=not self.is_complex_at(points))
+
+    def solve(self, points: Floats, with_vectors: bool) -> tuple[Floats, Any]:
+        """The eigenvalues at a few points, (nk, size), and any eigenvectors as columns, (nk, size, size)."""
+        phases = self.phases(points)
+        overlap = None if self.is_orthogonal else self.dense_overlap.at(phases)
+        return solve(self.dense_hamiltonian.at(phases), overlap, points, with_vectors)
+
+    def mulliken(self, vectors: Any, points: Floats) -> Floats:
+        """The share of each orbital in each of the states that are the columns, (nk, size, states)."""
+        duals = vectors if self.is_orthogonal else self.dense_overlap.at(self.phases(points)) @ vectors
+        return (vectors.conj() * duals).real
 
     def neutral_electrons(self) -> Floats:
         """The valence electrons of each own atom, (own,)."""
@@ -148,8 +164,10 @@ class AppliedModel:
             if matrix is not None:
                 terms.append((operator, self.assembly.weights(matrix, name, is_hermitian=True)))
         gradient = self.assembly.gradient(terms, self.assembly.sites.phases(k))
-        if dh is not None:
-            self._add_environment(gradient, terms[0][1])
+        if dh is not None and self.environment:
+            weights = terms[0][1]
+            weights.require_finite(diagonal := weights.adjoint.diagonal(self.assembly.sites.first_row))
+            self.add_environment(gradient, diagonal)
         return gradient.total()
 
     def repulsive(self) -> tuple[float, Floats, Floats]:
@@ -160,13 +178,11 @@ class AppliedModel:
             gradient.add(batch, by_vector / 2)
         return energy, *gradient.total()
 
-    def _add_environment(self, gradient: Gradient, weights: Weights) -> None:
-        """Add the derivatives of the on-site energies, which move with the densities."""
+    def add_environment(self, gradient: Gradient, diagonal: Floats) -> None:
+        """Add the derivatives of the on-site energies, which move with the densities. They have weights, (rows,)."""
         sites = self.assembly.sites
         if not self.environment or not sites.own:
             return
-        diagonal = weights.adjoint.diagonal(sites.first_row)
-        weights.require_finite(diagonal)
         by_density = np.add.reduceat(diagonal * self.environment.slopes, self.environment.first_rows[:-1])
         for batch, _, by_vector in self._pair_terms("density"):
             gradient.add(batch, by_vector * by_density[batch.ends[:, :1] - sites.own.start])

@@ -1,11 +1,11 @@
 """Dense solves of H c = E S c."""
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse import csr_array
+from numpy.typing import NDArray
 
 from .. import blas
 from ..structure.memory import require_memory
@@ -13,6 +13,8 @@ from .parameters import Floats
 
 # Up to this size a solve takes one thread, so that its bits are the same in any worker. Larger ones may gain from more.
 _SMALL = 512
+_BATCHED_WITH_OVERLAP = 20  # past this size, LAPACK's own reduction gains more than a call from Python costs
+_NUMBERS_AT_ONCE, _POINTS_AT_ONCE = 2**16, 1024
 
 
 def require_dense(size: int, is_complex: bool, matrices: int) -> None:
@@ -23,19 +25,46 @@ def require_dense(size: int, is_complex: bool, matrices: int) -> None:
     )
 
 
-def multiply(matrix: csr_array, columns: Any) -> Any:
-    """A dense product is quicker, unless nearly all elements are zero."""
-    return (matrix.toarray() if 30 * matrix.nnz > len(columns) ** 2 else matrix) @ columns
+def split_points(count: int, size: int) -> list[slice]:
+    """Ranges of some k-points, each of whose matrices together stay near the cache. Large ones are taken one by one."""
+    for_workers = max(-(-count // 4), 16)  # so that an executor has something to spread
+    step = max(min(_NUMBERS_AT_ONCE // size**2, _POINTS_AT_ONCE, for_workers), 1)
+    return [slice(start, start + step) for start in range(0, count, step)]
 
 
-def solve(hamiltonian: csr_array, overlap: csr_array | None, k: Floats, vectors: bool) -> Any:
-    """The eigenvalues, ascending, and with `vectors` the eigenvectors as columns too."""
-    h = hamiltonian.toarray(order="F")
-    s = None if overlap is None else overlap.astype(h.dtype, copy=False).toarray(order="F")
-    options = {"overwrite_a": True, "overwrite_b": True, "check_finite": False}
+def solve(h: NDArray[Any], s: NDArray[Any] | None, points: Floats, with_vectors: bool) -> tuple[Floats, Any]:
+    """The eigenvalues (nk, size), ascending, and any eigenvectors as columns. The matrices may be overwritten."""
+    size = h.shape[-1]
+    with blas.one_thread() if size <= _SMALL else nullcontext():
+        if size <= (_SMALL if s is None else _BATCHED_WITH_OVERLAP):
+            with suppress(np.linalg.LinAlgError):  # the other way names the point
+                return _solve_all(h, s, with_vectors)
+        found = [
+            _solve_one(h[place], None if s is None else s[place], k, with_vectors) for place, k in enumerate(points)
+        ]
+    if not with_vectors:
+        return np.array(found), None
+    # SciPy got the transposes, and so its vectors are the conjugates.
+    for place, (_, vectors) in enumerate(found):
+        h[place] = vectors.conj()
+    return np.array([levels for levels, _ in found]), h
+
+
+def _solve_all(h: NDArray[Any], s: NDArray[Any] | None, with_vectors: bool) -> tuple[Floats, Any]:
+    if s is not None:
+        to_orthogonal = np.linalg.inv(np.linalg.cholesky(s)).conj().mT
+        h = to_orthogonal.conj().mT @ h @ to_orthogonal
+    if not with_vectors:
+        return np.linalg.eigvalsh(h), None
+    levels, vectors = np.linalg.eigh(h)
+    return levels, vectors if s is None else to_orthogonal @ vectors
+
+
+def _solve_one(h: NDArray[Any], s: NDArray[Any] | None, k: Floats, with_vectors: bool) -> Any:
+    """The solution for the transposes, which lie in Fortran's order and need no copy."""
+    options = {"overwrite_a": True, "overwrite_b": True, "check_finite": False, "eigvals_only": not with_vectors}
     try:
-        with blas.one_thread() if len(h) <= _SMALL else nullcontext():
-            return scipy.linalg.eigh(h, s, eigvals_only=not vectors, driver="evd" if s is None else "gvd", **options)
+        return scipy.linalg.eigh(h.T, None if s is None else s.T, driver="evd" if s is None else "gvd", **options)
     except np.linalg.LinAlgError as error:
         if "positive definite" not in str(error):
             raise

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..generator.layouts.bases import orbital_count
 from ..generator.layouts.shells import Shells, integral_labels, parse_shells, reversed_bond, shell_names
 from ..kernels.arrays import finite_array, finite_number
 from ..kernels.native import check_limit
 from ..kernels.table import RadialTable
 from .parameters import CLOSEST, Floats, Interaction, Parameters, Species
-from .sampling import ByDensity, Function, PairFunction, by_distance
+from .sampling import ByDensity, Function, PairFunction, by_distance, on_grid_of
 
 Pair = tuple[str, str]
 ByPair = Mapping[Pair, Function | RadialTable | None]
@@ -129,11 +130,11 @@ class _Sampler:
                 tables[a, b] = table
                 continue
             places, signs = reversed_bond(self.bases[b], self.bases[a]) if is_matrix else ([0], [1])
-            mirror = table and _like(table, table.values[:, places] * signs)
+            mirror = table and on_grid_of(table, table.values[:, places] * signs)
             if a == b or (a, b) in tables:
                 self._check_alike(table, mirror if a == b else tables[a, b], name, labels)
             if a == b and table and mirror:
-                table = mirror = _like(table, (table.values + mirror.values) / 2)
+                table = mirror = on_grid_of(table, (table.values + mirror.values) / 2)
             tables[b, a], tables[a, b] = mirror, table
         return tables
 
@@ -163,8 +164,22 @@ class _Sampler:
             )
 
 
-def _like(table: RadialTable, values: Floats) -> RadialTable:
-    return RadialTable(values, table.step, table.start, table.tail)
+def parse_onsite(given: Any, basis: tuple[int, ...], place: str) -> tuple[tuple[float, ...], Floats | None]:
+    """Each orbital's energy, and the rest of the on-site matrix or None, from the shells' energies or a matrix."""
+    values, size = np.atleast_1d(finite_array(given, place)), orbital_count(basis)
+    if values.shape == (len(basis),):
+        return tuple(np.repeat(values, 2 * np.array(basis) + 1).tolist()), None
+    if values.shape not in ((size, size), (1, size, size)):
+        raise ValueError(
+            f"got {place} of shape {values.shape}; expected an energy for each of {len(basis)} shells, "
+            f"or a matrix of {size} by {size}"
+        )
+    matrix = values.reshape(size, size)
+    if (gaps := abs(matrix - matrix.T)).max() > _UNLIKE * max(abs(matrix).max(), 1):
+        row, column = divmod(int(gaps.argmax()), size)
+        raise ValueError(f"{place} is not symmetric: [{row}, {column}] and its mirror differ by {gaps.max():.2g}")
+    mixing = (matrix + matrix.T) / 2 - np.diag(matrix.diagonal())
+    return tuple(matrix.diagonal().tolist()), mixing if mixing.any() else None
 
 
 def _species(
@@ -183,9 +198,7 @@ def _species(
             raise ValueError(f"{place} is a function of the density, but density has no pair ({name!r}, ...)")
         terms = [table(np.linspace(table.start, cutoff, 1000)) for table in tables]
         by_density, onsite = ByDensity.sample(onsite, len(basis), terms, place), np.zeros(len(basis))
-    if (energies := np.atleast_1d(finite_array(onsite, place))).shape != (len(basis),):
-        raise ValueError(f"got {place} of shape {energies.shape}; expected an energy for each of {len(basis)} shells")
-    orbitals = tuple(np.repeat(energies, 2 * np.array(basis) + 1).tolist())
+    orbitals, mixing = parse_onsite(onsite, basis, place)
     electrons, hubbard = (
         finite_number(own[part][name], f"{part}[{name!r}]") if name in own[part] else None
         for part in ("electrons", "hubbard")
@@ -193,4 +206,4 @@ def _species(
     if electrons is not None and not 0 <= electrons <= 2 * len(orbitals):
         raise ValueError(f"got {electrons:g} electrons for {name}; expected 0 to the {2 * len(orbitals)} that it holds")
     names, kept, no_coupling = tuple(shell_names(basis)), tuple(range(len(orbitals))), (0.0,) * len(basis)
-    return Species(basis, names, kept, orbitals, no_coupling, electrons, hubbard=hubbard, by_density=by_density)
+    return Species(basis, names, kept, orbitals, no_coupling, electrons, hubbard, by_density, mixing=mixing)

@@ -14,12 +14,14 @@ from ..kernels.threads import count_threads
 from ..pickling import Pickled, Record
 from ..structure.annotations import per_atom, warn_if_partly_occupied
 from ..structure.inputs import as_frames, check_atoms
-from . import dftb, empirical, functions, to_skf
+from . import dftb, empirical, functions, tables, to_skf
 from .building import apply_model, identify
 from .functions import ByPair
 from .parameters import Parameters
 from .records import parameters_from_record, parameters_to_record
+from .spin_orbit import with_spin_orbit
 from .system import System
+from .tables import ChangedTables
 
 BUILTIN = {path.stem: path for path in sorted(Path(__file__).with_name("builtin").glob("*.toml"))}
 
@@ -39,12 +41,14 @@ class Model(Pickled):
         shells: Mapping[str, Shells],
         *,
         repulsive: Literal["spline", "polynomial"] | None = "spline",
+        spin_orbit: Mapping[str, ArrayLike] | None = None,
     ) -> "Model":
         """Read a DFTB set for the species of `shells`, such as {"Si": "sp", "H": "s"}.
 
         Its matrices are those of neutral atoms. A `Calculator` with `scc=True` makes the charges self-consistent.
+        `spin_orbit` gives some species the lambda of each shell in eV, which is half of DFTB+'s constant.
         """
-        return cls(dftb.read_parameters(folder, shells, repulsive))
+        return cls(with_spin_orbit(dftb.read_parameters(folder, shells, repulsive), spin_orbit))
 
     @classmethod
     def from_toml(cls, path: StrPath, *, spin_orbit: bool = True) -> "Model":
@@ -64,18 +68,20 @@ class Model(Pickled):
         electrons: Mapping[str, float] | None = None,
         *,
         hubbard: Mapping[str, float] | None = None,
+        spin_orbit: Mapping[str, ArrayLike] | None = None,
     ) -> "Model":
         """A model from functions of an array of distances, (n,). They are sampled now, and need no derivatives.
 
         `hopping` and `overlap` map pairs of species to functions that give (n, nint), in the order and with the signs
         of `SlaterKoster`. `repulsive` and `density` give (n,). A `RadialTable` may stand for any of them.
         An atom's density is the sum of density[its species, the neighbour's] over its neighbours.
-        `onsite` gives each species an energy for each shell, or a function from densities (n,) to (n, shells).
+        `onsite` gives each species an energy for each shell, a symmetric matrix between its orbitals, or a function
+        from densities (n,) to (n, shells). `spin_orbit` gives some species the lambda of each shell.
         `hubbard` gives each species its Hubbard value in hartree, for self-consistent charges.
         """
         by_species = {"onsite": onsite, "electrons": electrons, "hubbard": hubbard}
         by_pair = {"hopping": hopping, "overlap": overlap, "repulsive": repulsive, "density": density}
-        return cls(functions.make_parameters(shells, cutoff, by_species, by_pair))
+        return cls(with_spin_orbit(functions.make_parameters(shells, cutoff, by_species, by_pair), spin_orbit))
 
     @classmethod
     def builtin(cls, name: str, *, spin_orbit: bool = True) -> "Model":
@@ -112,6 +118,26 @@ class Model(Pickled):
     def orthogonal(self) -> bool:
         """Whether the overlap matrix is the identity."""
         return self._parameters.orthogonal
+
+    def tables(self) -> dict[str, Any]:
+        """The model as `Bonds`, `interpolate` and `matrices` take it, in angstrom and eV.
+
+        "hopping", "overlap" and "repulsive" map each of `Bonds.pairs` to a `RadialTable`, whose columns are those of
+        `Bonds.labels`, or the one energy. "overlap" is None for an orthogonal model. "onsite", "spin_orbit",
+        "electrons" and "shells" are by species, and "cutoff" is the longest bond.
+        """
+        return tables.tables_of(self._parameters)
+
+    def with_tables(
+        self,
+        hopping: ChangedTables | None = None,
+        overlap: ChangedTables | None = None,
+        repulsive: ChangedTables | None = None,
+        onsite: Mapping[str, ArrayLike] | None = None,
+    ) -> "Model":
+        """A copy with some of `tables()` changed. For a pair, give new values on its grid, or a `RadialTable`."""
+        changed = {"hopping": hopping, "overlap": overlap, "repulsive": repulsive}
+        return type(self)(tables.with_tables(self._parameters, changed, onsite))
 
     def write_skf(self, folder: StrPath) -> None:
         """Write the model as a DFTB set, A-B.skf for each pair of species, or say why that format cannot hold it."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels.sparse import Integers
 from ..structure.bonds import BondList
-from ..structure.operators import Batch, Operator, OwnElements, ScalarOperator
+from ..structure.operators import Batch, Operator, OwnElements, ScalarOperator, whole_block
 from .parameters import Floats, Interaction, Species
 from .spin_orbit import spin_orbit
 
@@ -51,6 +51,8 @@ class Hamiltonian(ScalarOperator):
         record = self._species[species]
         diagonal = np.arange(len(record.kept) * self._spins)
         yield OwnElements(diagonal, diagonal, np.repeat(record.onsite, self._spins))
+        if record.mixing is not None:
+            yield whole_block(np.kron(record.mixing, np.eye(self._spins)).ravel().astype(float))
         if self._environment:
             rows = self._environment.first_rows[atoms, None] + diagonal
             yield OwnElements(diagonal, diagonal, self._environment.energies[rows])

@@ -10,7 +10,6 @@ from ase.units import Hartree
 from numpy.typing import NDArray
 
 from ..generator.layouts.shells import LETTERS, Angular
-from ..kernels.constants import angular_momentum
 from ..kernels.table import RadialTable
 from ..pickling import former_names
 from ..structure.bonds import CLOSEST as CLOSEST
@@ -38,6 +37,7 @@ class Species:
     by_density: WithSlopes | None = None  # what the density of its neighbours adds to each shell's energy
     shell_hubbard: tuple[float, ...] = ()  # by shell, if the model tells them apart
     shell_electrons: tuple[float, ...] = ()  # likewise, in the neutral atom
+    mixing: Floats | None = None  # the on-site matrix without its diagonal, which `onsite` has
 
     @property
     def side(self) -> int:
@@ -68,18 +68,6 @@ class Species:
     def shell_of_whole(self) -> NDArray[np.intp]:
         """The shell of each orbital of the whole shells, (side,)."""
         return np.repeat(np.arange(len(self.shells)), [2 * l + 1 for l in self.shells])
-
-    @cached_property
-    def coupling(self) -> NDArray[np.complex128]:
-        """lambda L over the whole shells, (3, side, side)."""
-        result = np.zeros((3, self.side, self.side), complex)
-        start = 0
-        for l, strength in zip(self.shells, self.spin_orbit, strict=True):
-            shell = slice(start, start + 2 * l + 1)
-            start = shell.stop
-            if strength:
-                result[:, shell, shell] = strength * angular_momentum(l)
-        return result
 
 
 class Hole(NamedTuple):
@@ -115,6 +103,7 @@ class Parameters:
     pairs: Mapping[tuple[str, str], Interaction]
     descending: Mapping[tuple[str, str], Interaction] = field(default_factory=dict)
     is_dftb: bool = False
+    is_changed: bool = False  # whether some tables are no longer those of its source
     advice: str = ""  # on a pair of species that is missing; {a} and {b} stand for them
 
     @cached_property

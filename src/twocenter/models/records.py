@@ -13,7 +13,7 @@ from .sampling import ByDensity, PairFunction
 
 _SPECIES_FIELDS = (
     *("shells", "shell_names", "kept", "onsite", "spin_orbit"),
-    *("electrons", "hubbard", "shell_hubbard", "shell_electrons"),
+    *("electrons", "hubbard", "shell_hubbard", "shell_electrons", "mixing"),
 )
 _PAIR_FUNCTIONS = ("hamiltonian", "overlap", "repulsive", "density")
 
@@ -25,6 +25,7 @@ def parameters_to_record(parameters: Parameters) -> Record:
         "pairs": {key: interaction_to_record(pair) for key, pair in parameters.pairs.items()},
         "descending": {key: interaction_to_record(pair) for key, pair in parameters.descending.items()},
         "is_dftb": parameters.is_dftb,
+        "is_changed": parameters.is_changed,
         "advice": parameters.advice,
     }
 
@@ -36,6 +37,7 @@ def parameters_from_record(record: Record) -> Parameters:
         pairs={key: interaction_from_record(pair) for key, pair in record["pairs"].items()},
         descending={key: interaction_from_record(pair) for key, pair in record["descending"].items()},
         is_dftb=record["is_dftb"],
+        is_changed=record["is_changed"],
         advice=record["advice"],
     )
 

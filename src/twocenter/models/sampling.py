@@ -125,6 +125,11 @@ def by_distance(function: Function | RadialTable, shape: tuple[int, ...], cutoff
     return RadialTable(rows, step, CLOSEST, _TAIL)
 
 
+def on_grid_of(table: RadialTable, values: Floats) -> RadialTable:
+    """A table of other values, with the same grid and tail."""
+    return RadialTable(values, table.step, table.start, table.tail)
+
+
 @dataclass(frozen=True, eq=False)
 class PairFunction:
     """A table of one column."""

@@ -16,9 +16,10 @@ from ..parallel import Progress, ordered_map
 from ..pickling import Pickled, Record
 from ..structure.assembly import Assembly
 from ..structure.bonds import Translation
+from ..structure.dense_sum import DenseOperator
 from ..structure.inputs import as_kpoint, as_kpoints
 from .applied import AppliedModel
-from .dense import require_dense
+from .dense import require_dense, split_points
 from .operators import BondMoment
 from .parameters import Floats
 
@@ -83,28 +84,45 @@ class System(Pickled):
         columns = [atoms, *(np.array(column)[places] for column in zip(*labels, strict=True))]
         return np.rec.fromarrays(columns, names="atom,species,shell,name")  # type: ignore[call-overload]
 
-    def hamiltonian(self, k: ArrayLike = (0, 0, 0)) -> csr_array:
-        """H(k). It is real at k = 0, unless there is spin-orbit coupling."""
-        return self._applied.hamiltonian(as_kpoint(k))
+    def hamiltonian(self, k: ArrayLike = (0, 0, 0)) -> Any:
+        """H(k): sparse at one point, and dense (nk, size, size) at a list of them.
 
-    def overlap(self, k: ArrayLike = (0, 0, 0)) -> csr_array:
-        """S(k), which is real at k = 0. For an orthogonal model it is the identity."""
-        return self._applied.overlap(as_kpoint(k))
+        It is real at k = 0, unless there is spin-orbit coupling.
+        """
+        if (points := _one_or_many(k)).ndim == 1:
+            return self._applied.hamiltonian(points)
+        self._require_dense(points, kept_matrices=points.size // 3)
+        return self._stacked(self._applied.dense_hamiltonian, points)
 
-    def k_derivatives(
-        self, k: ArrayLike = (0, 0, 0), *, centers: bool = False
-    ) -> tuple[list[csr_array], list[csr_array]]:
+    def overlap(self, k: ArrayLike = (0, 0, 0)) -> Any:
+        """S(k), in the same forms. For an orthogonal model it is the identity."""
+        if (points := _one_or_many(k)).ndim == 1:
+            return self._applied.overlap(points)
+        self._require_dense(points, kept_matrices=points.size // 3)
+        return self._stacked(self._applied.dense_overlap, points)
+
+    def k_derivatives(self, k: ArrayLike = (0, 0, 0), *, centers: bool = False) -> tuple[Any, Any]:
         """dH/dk and dS/dk, each along the Cartesian x, y and z, with k in 1/angstrom. The argument is fractional.
 
+        At one point, each is a list of three sparse matrices. At a list of points, each is dense, (nk, 3, size, size).
         With `centers`, each bond counts with its whole vector and not only its translation, as optical spectra need.
         """
-        applied, assembly = self._applied, self._applied.assembly
-        phases = assembly.sites.phases(as_kpoint(k))
+        applied, assembly, points = self._applied, self._applied.assembly, _one_or_many(k)
         positions = None if centers else assembly.sites.given_positions()
-        dh, ds = (
-            [1j * assembly.matrix(BondMoment(operator, axis, positions), phases) for axis in range(3)]
-            for operator in (applied.hamiltonian_operator, applied.overlap_operator)
-        )
+        operators = applied.hamiltonian_operator, applied.overlap_operator
+        moments = [[BondMoment(operator, axis, positions) for axis in range(3)] for operator in operators]
+        if points.ndim == 1:
+            dh, ds = ([1j * assembly.matrix(each, assembly.sites.phases(points)) for each in own] for own in moments)
+            return dh, ds
+        self._require_dense(points, kept_matrices=12 * (points.size // 3))
+        bonds, flat = applied.half_bonds, points.reshape(-1, 3)
+        found = np.empty((2, len(flat), 3, self.size, self.size), complex)
+        blocks = [list(map(bonds.blocks, own)) for own in moments]
+        for part in split_points(len(flat), self.size):
+            phases = (1j * bonds.phases(flat[part], is_real=False).view(complex)).view(float)
+            for operator, axis in np.ndindex(2, 3):
+                found[operator, part, axis] = bonds.sum(blocks[operator][axis], phases)
+        dh, ds = found.reshape(2, *points.shape, self.size, self.size)
         return dh, ds
 
     def eigenvalues(
@@ -120,9 +138,10 @@ class System(Pickled):
         """
         points = as_kpoints(kpoints)
         self._require_dense(points, kept_matrices=0)
-        solve = partial(self._applied.solve_many, with_vectors=False)
-        results = ordered_map(solve, self._batches(points), executor, progress)
-        return np.reshape([levels for batch in results for levels in batch], (*points.shape[:-1], self.size))
+        found = self._solved(points, False, executor, progress)
+        return np.concatenate([np.empty((0, self.size)), *(levels for levels, _ in found)]).reshape(
+            *points.shape[:-1], self.size
+        )
 
     def eigenstates(
         self,
@@ -135,15 +154,14 @@ class System(Pickled):
 
         For many k, given as to `eigenvalues`, they are (nk, size) and (nk, size, size).
         """
-        points = as_kpoints(k) if hasattr(k, "kpts") or np.ndim(k) > 1 else as_kpoint(k)
+        points, size = _one_or_many(k), self.size
         self._require_dense(points, kept_matrices=2 * (points.size // 3))
         if points.ndim == 1:
-            return self._applied.eigenstates(points)
-        solve = partial(self._applied.solve_many, with_vectors=True)
-        results = ordered_map(solve, self._batches(points), executor, progress)
-        shape = *points.shape[:-1], self.size
-        levels, vectors = ([state[part] for batch in results for state in batch] for part in (0, 1))
-        return np.reshape(levels, shape), np.reshape(vectors, (*shape, self.size))
+            levels, vectors = self._applied.solve(points[None], with_vectors=True)
+            return levels[0], vectors[0]
+        found = [(np.empty((0, size)), np.empty((0, size, size))), *self._solved(points, True, executor, progress)]
+        levels, vectors = map(np.concatenate, zip(*found, strict=True))
+        return levels.reshape(*points.shape[:-1], size), vectors.reshape(*points.shape[:-1], size, size)
 
     def gradient(self, dh: Any, ds: Any = None, k: ArrayLike = (0, 0, 0)) -> tuple[Floats, Floats]:
         """Differentiate Re tr(dh H(k)) + Re tr(ds S(k)) by the positions, (atoms, 3), and by strain, (3, 3).
@@ -182,10 +200,24 @@ class System(Pickled):
         crystal = Crystal(sites.cell, symbols, sites.given_positions(), np.diff(self.offsets))
         write_hr(path, crystal, list(blocks), (block.toarray() for block in blocks.values()))
 
-    def _batches(self, points: Floats) -> list[Floats]:
-        """The points split into tasks, each (n, 3). Small matrices share a task."""
+    def _stacked(self, operator: DenseOperator, points: Floats) -> Any:
         flat = points.reshape(-1, 3)
-        return np.array_split(flat, np.clip(len(flat) * min(self.size, 160) // 160, 1, _MAX_TASKS))
+        is_complex = self._applied.is_complex_at(flat)
+        found = np.empty((len(flat), self.size, self.size), complex if is_complex else float)
+        for part in split_points(len(flat), self.size):
+            found[part] = operator.at(self._applied.half_bonds.phases(flat[part], is_real=not is_complex))
+        return found.reshape(*points.shape[:-1], self.size, self.size)
+
+    def _solved(
+        self, points: Floats, with_vectors: bool, executor: Executor | None, progress: Progress | None
+    ) -> list[tuple[Floats, Any]]:
+        """The solutions for a few of the points at a time."""
+        flat = points.reshape(-1, 3)
+        parts = [flat[part] for part in split_points(len(flat), self.size)]
+        step = len(parts) // _MAX_TASKS + 1
+        tasks = [parts[start : start + step] for start in range(0, len(parts), step)]
+        results = ordered_map(partial(_solve_each, self._applied, with_vectors), tasks, executor, progress)
+        return [solution for result in results for solution in result]
 
     def _require_whole(self, what: str) -> None:
         if len(self.rows) < self.size:
@@ -194,9 +226,17 @@ class System(Pickled):
     def _require_dense(self, kpoints: Floats, kept_matrices: int) -> None:
         """Refuse a solve unless H, S and so many more matrices fit in memory."""
         self._require_whole("a dense solve")
-        bonds = self._applied.assembly.bonds
-        is_complex = bonds.spins == 2 or bool((kpoints % 1 * bonds.sites.pbc).any())
+        is_complex = self._applied.is_complex_at(kpoints)
         require_dense(self.size, is_complex, kept_matrices + (1 if self._applied.is_orthogonal else 2))
+
+
+def _one_or_many(k: ArrayLike) -> Floats:
+    """One fractional point, (3,), or a list of them, (..., 3)."""
+    return as_kpoints(k) if hasattr(k, "kpts") or np.ndim(k) > 1 else as_kpoint(k)
+
+
+def _solve_each(applied: AppliedModel, with_vectors: bool, parts: list[Floats]) -> list[tuple[Floats, Any]]:
+    return [applied.solve(points, with_vectors) for points in parts]
 
 
 def applied_model_of(system: System) -> AppliedModel:

@@ -47,5 +47,5 @@ def _at(system: System, groups: Floats, k: Floats) -> tuple[Floats, Floats]:
     # Any mixture of degenerate states is as good as another, so they share their weights evenly.
     starts = np.flatnonzero(np.diff(levels, prepend=-np.inf) > _DEGENERATE)
     counts = np.diff(starts, append=len(levels))
-    sums = np.add.reduceat(groups @ applied_model_of(system).mulliken(vectors, k), starts, axis=1)
+    sums = np.add.reduceat(groups @ applied_model_of(system).mulliken(vectors[None], k[None])[0], starts, axis=1)
     return levels, np.repeat(sums / counts, counts, axis=1)

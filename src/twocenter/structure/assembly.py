@@ -17,7 +17,6 @@ from .inputs import as_rows
 from .memory import require_memory
 from .operators import Batch, Operator
 
-Piece = tuple[Group, Floats]  # the bonds of one chunk, and their blocks in one buffer for each component
 Result = TypeVar("Result")
 
 _LENGTH_DIGITS = 11  # lengths that agree to so many decimals count as one
@@ -102,16 +101,12 @@ class Assembly:
         """The first orbital of each own atom, and then the end of the last, (own + 1,)."""
         return self.first_rows + self.sites.first_row
 
-    def matrix(
-        self, operator: Operator, phases: Phases, pieces: Sequence[Piece] | None = None, with_own_blocks: bool = True
-    ) -> csr_array:
-        """The operator's matrix, (rows, size), at the k of the phases. `pieces` spare computing its blocks again."""
-        (matrix,) = self.matrices(operator, phases, pieces, with_own_blocks)
+    def matrix(self, operator: Operator, phases: Phases, with_own_blocks: bool = True) -> csr_array:
+        """The operator's matrix, (rows, size), at the k of the phases."""
+        (matrix,) = self.matrices(operator, phases, with_own_blocks)
         return matrix
 
-    def matrices(
-        self, operator: Operator, phases: Phases, pieces: Sequence[Piece] | None = None, with_own_blocks: bool = True
-    ) -> list[csr_array]:
+    def matrices(self, operator: Operator, phases: Phases, with_own_blocks: bool = True) -> list[csr_array]:
         """The same for each of an operator's components."""
         dtype = np.dtype(complex if phases.images is not None or operator.is_complex else float)
         count, starts, components = int(self._row_starts[-1]), self._row_starts, operator.components or 1
@@ -122,25 +117,21 @@ class Assembly:
             Rows(np.empty(count, dtype), np.empty(count, starts.dtype), starts.copy()) for _ in range(components)
         ]
 
-        def scatter(piece: Piece) -> None:
-            group, buffers = piece
+        def scatter(chunk: slice) -> None:
+            group = self._group(chunk)
+            buffers = np.empty((components, group.block_starts[-1]))
+            for batch, _, blocks in self._blocks_by_kind(operator, group, buffers):
+                operator.write_blocks(batch, blocks)
             for rows, blocks in zip(all_rows, buffers, strict=True):
                 self.bonds.structure.scatter(group, blocks, phases, rows)
 
-        if pieces is None:
-            list(self._map(lambda chunk: scatter(self._piece(operator, chunk))))
-        else:
-            list(map(scatter, pieces))
+        list(self._map(scatter))
         if with_own_blocks:
             self._add_own_blocks(operator, [rows.values for rows in all_rows])
         matrices = [csr_array(tuple(rows), shape=(len(starts) - 1, self.sites.size), copy=False) for rows in all_rows]
         for matrix in matrices:
             matrix.has_canonical_format = True
         return matrices
-
-    def pieces(self, operator: Operator) -> list[Piece]:
-        """The blocks of all bonds, for those who assemble them at many k."""
-        return [self._piece(operator, chunk) for chunk in self.chunks]
 
     def weights(self, matrix: Any, name: str, is_hermitian: bool = False) -> Weights:
         """A user's dense or sparse matrix, (size, size), checked. A Hermitian one may hold only the own rows."""
@@ -237,13 +228,6 @@ class Assembly:
             batch = Batch(kind, group.ends[places], group.vectors[places])
             blocks = buffers[:, addresses].reshape(len(buffers), -1, *self._block_shapes[kind])
             yield batch, places, blocks if operator.components else blocks[0]
-
-    def _piece(self, operator: Operator, chunk: slice) -> Piece:
-        group = self._group(chunk)
-        buffers = np.empty((operator.components or 1, group.block_starts[-1]))
-        for batch, _, blocks in self._blocks_by_kind(operator, group, buffers):
-            operator.write_blocks(batch, blocks)
-        return group, buffers
 
     def _add_own_blocks(self, operator: Operator, components: Sequence[NDArray[Any]]) -> None:
         """Adds to the values of each component's matrix."""

@@ -136,11 +136,15 @@ class BondList:
         """A local atom as messages name it, such as "17 (Si)"."""
         return f"{self.sites.atoms[atom]} ({self.names[self.sites.species[atom]]})"
 
-    def by_translation(self) -> Iterator[tuple[Translation, "BondList"]]:
-        """Each lattice translation that a bond reaches, in ascending order, and the bonds that reach it."""
+    def ends_and_shifts(self) -> tuple[Integers, Integers, Integers]:
+        """The two local atoms of each bond, and its lattice translation between the given positions, (bonds, 3)."""
         sites = self.sites
         first, second, image = self.structure.unpack(self.packed)
-        reached = (sites.images[image] + sites.wraps[first] - sites.wraps[second]).astype(np.int64)
+        return first, second, (sites.images[image] + sites.wraps[first] - sites.wraps[second]).astype(np.int64)
+
+    def by_translation(self) -> Iterator[tuple[Translation, "BondList"]]:
+        """Each lattice translation that a bond reaches, in ascending order, and the bonds that reach it."""
+        _, _, reached = self.ends_and_shifts()
         if not len(reached):
             return
         order = np.lexsort(reached.T[::-1])  # stable, so each translation's bonds stay sorted

@@ -28,7 +28,15 @@ class Kernel(NamedTuple):
         self.device.launch(self.function, blocks, threads, stream, int(ffi.cast("uintptr_t", parameters)))
 
 
-_loaded: dict[tuple[Device, Variant, str], Kernel | str] = {}  # or else why it failed
+class Recipe(NamedTuple):
+    """What tells one kernel from another, its name in messages, and the function that gives its source and launch."""
+
+    key: tuple[object, ...]
+    name: str
+    source: Callable[[], tuple[str, Launch]]
+
+
+_loaded: dict[tuple[Device, tuple[object, ...]], Kernel | str] = {}  # or else why it failed
 _lock = threading.RLock()
 
 
@@ -39,34 +47,36 @@ def device_at(index: int) -> Device:
     return driver.platform.device(index)
 
 
-def loaded(
-    device: Device, variant: Variant, rotator: Rotator, trial: Callable[[Kernel], None], stream: int | None
-) -> Kernel:
-    """The kernel for a rotator's plan. On its first use it must pass the trial, which a captured `stream` forbids."""
-    key = device, variant, rotator.fingerprint
+def recipe_of(variant: Variant, rotator: Rotator) -> Recipe:
+    """The recipe of an operation's kernel for a rotator's plan."""
+    check_size(rotator.plan)
+    name = f"{variant.operation} for {rotator.plan.name}"
+    return Recipe((variant, rotator.fingerprint), name, partial(source_of, variant, rotator))
+
+
+def loaded(device: Device, recipe: Recipe, trial: Callable[[Kernel], None], stream: int | None) -> Kernel:
+    """A recipe's kernel. On its first use it must pass the trial, which a captured `stream` forbids."""
+    key = device, recipe.key
     if key not in _loaded:
         if stream is not None and device.is_capturing(stream):
             raise GpuError("a kernel cannot be loaded while a CUDA graph is captured; make the call once before")
-        check_size(rotator.plan)
         compiler = device.compiler  # the lack of it is not a fault of this kernel
         with _lock:
             if key not in _loaded:
-                _loaded[key] = _tried(device, compiler, variant, rotator, trial)
+                _loaded[key] = _tried(device, compiler, recipe, trial)
     if isinstance(found := _loaded[key], str):
         raise GpuError(found)
     return found
 
 
-def _tried(
-    device: Device, compiler: str, variant: Variant, rotator: Rotator, trial: Callable[[Kernel], None]
-) -> Kernel | str:
+def _tried(device: Device, compiler: str, recipe: Recipe, trial: Callable[[Kernel], None]) -> Kernel | str:
     try:
-        source, launch = source_of(variant, rotator)
+        source, launch = recipe.source()
         cubin = cache.kept(".cubin", (source, compiler, device.architecture), partial(device.compile, source))
         kernel = Kernel(device, device.load(cubin), launch)
         trial(kernel)
     except GpuError as error:
-        return f"the CUDA kernel of {variant.operation} for {rotator.plan.name} failed on the {device.name}: {error}"
+        return f"the CUDA kernel of {recipe.name} failed on the {device.name}: {error}"
     return kernel
 
 

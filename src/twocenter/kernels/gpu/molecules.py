@@ -16,7 +16,7 @@ from ..repulsion import Repulsion
 from ..rotator import Rotator, rotator_of
 from . import jobs
 from .driver import Device, GpuError
-from .loading import Kernel, loaded
+from .loading import Kernel, loaded, recipe_of
 from .memory import Memory, OwnMemory
 from .trials import require_agreement, sample_curves
 
@@ -45,7 +45,7 @@ def molecule_kernel(
 ) -> Kernel:
     """That kernel, loaded. `stream` is the one that it is wanted on, if that may be captured."""
     trial = partial(_try_molecule, repulsion, is_gradient, symmetric)
-    return loaded(device, *molecule_variant(repulsion, is_gradient, symmetric), trial, stream)
+    return loaded(device, recipe_of(*molecule_variant(repulsion, is_gradient, symmetric)), trial, stream)
 
 
 def add_pairs(

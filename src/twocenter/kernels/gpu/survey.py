@@ -9,8 +9,9 @@ from ..repulsion import Repulsion
 from ..rotator import Rotator, rotator_of
 from ..slater_koster import SlaterKoster
 from ..tensor_operator import TensorOperator
+from .bloch import bloch_kernel, bloch_recipe
 from .driver import Device
-from .loading import Kernel
+from .loading import Kernel, Recipe, recipe_of
 from .molecules import molecule_kernel, molecule_variant
 from .trials import bonds_kernel
 
@@ -21,8 +22,7 @@ class Sample(NamedTuple):
     """A kernel, with a name for people, and the function that loads it on a device and tries it there."""
 
     name: str
-    variant: Variant
-    rotator: Rotator
+    recipe: Recipe
     load: Callable[[Device], Kernel]
 
 
@@ -48,11 +48,17 @@ def samples() -> Iterator[Sample]:
     sums = {"Fock matrix": (False, False), "symmetric Fock matrix": (False, True), "Fock gradient": (True, False)}
     for name, (is_gradient, symmetric) in sums.items():
         load = partial(molecule_kernel, repulsion=repulsion, is_gradient=is_gradient, symmetric=symmetric, stream=None)
-        yield Sample(f"sp aabb: a molecule's {name}", *molecule_variant(repulsion, is_gradient, symmetric), load)
+        yield Sample(
+            f"sp aabb: a molecule's {name}", recipe_of(*molecule_variant(repulsion, is_gradient, symmetric)), load
+        )
+    for name, precision in (("Bloch sum", "double"), ("Bloch sum in float32", "float")):
+        yield Sample(name, bloch_recipe(precision), partial(bloch_kernel, precision=precision, stream=None))
 
 
 def _of_bonds(subject: str, variant: Variant, rotator: Rotator) -> Sample:
     notes = {"in float32": variant.precision == "float", "from a table": variant.from_table}
     notes["with frames"] = variant.with_frames
     name = " ".join([f"{subject}: {variant.operation}", *(note for note, holds in notes.items() if holds)])
-    return Sample(name, variant, rotator, partial(bonds_kernel, variant=variant, rotator=rotator, stream=None))
+    return Sample(
+        name, recipe_of(variant, rotator), partial(bonds_kernel, variant=variant, rotator=rotator, stream=None)
+    )

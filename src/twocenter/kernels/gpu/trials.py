@@ -17,7 +17,7 @@ from ..native import ffi, lib
 from ..rotator import Rotator
 from . import jobs
 from .driver import Device, GpuError
-from .loading import Kernel, loaded
+from .loading import Kernel, loaded, recipe_of
 from .memory import OwnMemory
 
 TYPES: dict[str, np.dtype[Any]] = {"double": np.dtype(np.float64), "float": np.dtype(np.float32)}
@@ -29,7 +29,7 @@ _ZERO_BOND = 37
 
 def bonds_kernel(device: Device, variant: Variant, rotator: Rotator, stream: int | None) -> Kernel:
     """A loaded kernel for n bonds. `stream` is the one that it is wanted on, if that may be captured."""
-    return loaded(device, variant, rotator, partial(_try_bonds, variant, rotator), stream)
+    return loaded(device, recipe_of(variant, rotator), partial(_try_bonds, variant, rotator), stream)
 
 
 def sample_curves(rng: np.random.Generator, count: int) -> list[Curves]:

@@ -62,8 +62,8 @@ def linear_response(system: AppliedModel, zone: Sample, electrons: Electrons, ca
 def smeared_response(system: AppliedModel, zone: Sample, electrons: Electrons, carriers: Carriers) -> Response:
     """The exact response of any system, in which the occupations and the Fermi level move too."""
     filling, parts, at_level = electrons.filling, [], np.zeros(system.size)
-    for index, (k, weight) in enumerate(zip(zone.points, zone.weights, strict=True)):
-        levels, states, occupations = electrons.energies[index], electrons.vectors[index], filling.occupations[index]
+    for index, (k, weight, states) in enumerate(zip(zone.points, zone.weights, electrons.vectors, strict=True)):
+        levels, occupations = electrons.energies[index], filling.occupations[index]
         duals = system.overlap(k) @ states
         rates = occupations * (1 - occupations / filling.capacity) / filling.width  # by the Fermi level
         at_level += (states.conj() * duals).real @ (weight * rates)

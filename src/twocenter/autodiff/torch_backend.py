@@ -1,0 +1,193 @@
+"""The `Backend` of torch."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch.autograd import forward_ad
+
+from .. import torch_hooks
+from ..kernels.gpu.arrays import is_on_gpu
+from ..kernels.gpu.libraries import Torch as TorchOnGpu
+from ..masks import refuse_masked
+from ..templates.python.runtime import Torch
+from . import torch_operators
+from .backend import Arrays, Backend, LinearMap, Rule
+from .kernels import lenient
+
+_MOST_ITEMS = 4096  # that are read one by one
+_REAL = torch.float32, torch.float64
+_COMPLEX = torch.complex64, torch.complex128
+
+
+class TorchBackend(Torch, Backend):
+    def given(self, value: Any, name: str, like: Any = None, may_be_complex: bool = False) -> Any:
+        if not isinstance(value, torch.Tensor):
+            return self._from_numbers(value, name, like, may_be_complex)
+        if like is None:
+            value = self.widened(value)
+            if value.dtype not in _REAL + _COMPLEX * may_be_complex:
+                raise TypeError(f"got {name} of the type {value.dtype}; expected float32 or float64")
+            return value
+        if value.device != like.device and not value.is_cpu:
+            raise ValueError(f"got {name} on the device {value.device}, but others on {like.device}; expected one")
+        if value.dtype == like.dtype and value.device == like.device:
+            return value
+        if value.is_complex():
+            raise TypeError(f"got complex {name}; expected real numbers")
+        return value.to(like.device, like.dtype, non_blocking=like.is_cuda)
+
+    def _from_numbers(self, value: Any, name: str, like: Any, may_be_complex: bool) -> Any:
+        if type(value) in (int, float) and like is not None:
+            return torch.full((), value, dtype=like.dtype, device=like.device)
+        if not torch.compiler.is_compiling():
+            refuse_masked(value, name)
+            if isinstance(value, list | tuple) and any(isinstance(each, torch.Tensor) for each in value):
+                raise TypeError(f"got a {type(value).__name__} of tensors as {name}; stack them into one tensor")
+            if np.asarray(value).dtype.kind not in "fiu" + "c" * may_be_complex:
+                raise TypeError(f"got a {type(value).__name__} as {name}; expected a tensor of real numbers")
+        tensor = torch.as_tensor(np.array(value) * 1.0)
+        return tensor if like is None else self.own(tensor, like)
+
+    def own(self, array: Any, like: Any) -> Any:
+        tensor = torch.as_tensor(array)
+        if tensor.is_floating_point():
+            tensor = tensor.to(like.dtype)
+        if like.is_cpu:
+            return tensor
+        if like.is_cuda and not torch.compiler.is_compiling() and torch_hooks.is_plain(tensor):
+            tensor = tensor.pin_memory()  # only a copy from such memory never waits
+        return tensor.to(like.device, non_blocking=like.is_cuda)
+
+    def numbers(self, array: Any, may_wait: bool = True) -> NDArray[Any] | None:
+        if torch.compiler.is_compiling() or torch.jit.is_tracing() or not (array.is_cpu or may_wait):
+            return None
+        if torch_hooks.is_unobserved([array]):
+            return np.asarray(array.numpy(force=True))
+        if may_wait and array.numel() <= _MOST_ITEMS:
+            with suppress(RuntimeError):  # which works under `grad`, and not under `vmap` or for a fake tensor
+                return np.array([each.item() for each in array.reshape(-1)]).reshape(array.shape)
+        return None
+
+    def blocks(self, key: str, vectors: Any, integrals: Any) -> Any:
+        return torch_operators.blocks(lenient(key), vectors, integrals)
+
+    def apply(self, linear: LinearMap, *arrays: Any) -> Any:
+        if torch.compiler.is_compiling() or not linear.is_compiled or not torch_hooks.is_unobserved(arrays):
+            return linear.by_arrays(self, *arrays)
+        given = arrays[0]
+        if given.is_cpu and "cpu" in torch_operators.COMPILED_DEVICES:
+            return _Linear.apply(linear, None, *arrays)
+        if is_on_gpu(given) and not torch.version.hip:
+            dtype = np.float32 if given.dtype == torch.float32 else np.float64
+            if launch := linear.gpu_launcher(dtype, given.device.index or 0, lambda: TorchOnGpu(given).stream):
+                return _Linear.apply(linear, launch, *arrays)
+        return linear.by_arrays(self, *arrays)
+
+    def follow(self, rule: Rule, *inputs: Any) -> tuple[Any, ...]:
+        return tuple(_Followed.apply(rule, *inputs))
+
+    def is_differentiated(self, *arrays: Any) -> bool:
+        tensors = [each for each in arrays if each is not None]
+        return not torch_hooks.is_unobserved(tensors) or torch_operators.needs_derivative(tensors)
+
+    def common_type(self, first: Any, second: Any) -> Any:
+        return torch.promote_types(first.dtype, second.dtype)
+
+    def split(self, array: Any, counts: Sequence[int]) -> Arrays:
+        return array.split(list(counts)) if len(counts) > 1 else [array]
+
+    def add_up(self, rows: Any, places: Any, count: int) -> Any:
+        return rows.new_zeros((count, *rows.shape[1:])).index_add(0, places, rows)
+
+    def as_complex(self, parts: Any) -> Any:
+        return torch.view_as_complex(parts.contiguous())
+
+    def sigmoid(self, array: Any) -> Any:
+        return torch.sigmoid(array)
+
+    def cholesky(self, matrices: Any) -> tuple[Any, Any]:
+        factors, status = torch.linalg.cholesky_ex(matrices)
+        return factors, status != 0
+
+    def solve_triangular(self, factors: Any, right: Any, is_upper: bool) -> Any:
+        return torch.linalg.solve_triangular(factors, right, upper=is_upper)
+
+
+BACKEND = TorchBackend(torch)
+
+
+def _primals(tensors: Arrays) -> list[Any]:
+    return [None if each is None else forward_ad.unpack_dual(each, level=0).primal for each in tensors]
+
+
+class _Linear(torch.autograd.Function):
+    """A linear map's compiled code, for tensors that only autograd follows. `launch` is None on the CPU."""
+
+    @staticmethod
+    def forward(ctx: Any, linear: LinearMap, launch: Any, *arrays: torch.Tensor) -> torch.Tensor:
+        ctx.linear = linear
+        ctx.save_for_backward(*arrays)
+        ctx.save_for_forward(*arrays)
+        ctx.set_materialize_grads(False)
+        result = arrays[0].new_empty(linear.result_shape(*arrays))
+        if launch is None:
+            linear.on_cpu(*(each.numpy(force=True) for each in arrays), out=result.numpy())
+        else:
+            plain = [each.detach().resolve_neg().contiguous() for each in arrays]
+            launch(TorchOnGpu(result).stream, plain, [each.data_ptr() for each in (*plain, result)])
+        return result
+
+    @staticmethod
+    def backward(ctx: Any, cotangent: torch.Tensor | None) -> tuple[torch.Tensor | None, ...]:
+        linear, arrays = ctx.linear, ctx.saved_tensors
+        found: list[torch.Tensor | None] = [None] * len(arrays)
+        if cotangent is not None and ctx.needs_input_grad[2]:
+            found[0] = BACKEND.apply(linear.transposed(), cotangent, *arrays[1:])
+        if cotangent is not None and ctx.needs_input_grad[3]:
+            found[1] = linear.by_parameter(BACKEND, cotangent, *arrays)
+        return None, None, *found
+
+    @staticmethod
+    def jvp(ctx: Any, *changes: torch.Tensor | None) -> Any:
+        linear, arrays, (of_given, of_parameter) = ctx.linear, _primals(ctx.saved_tensors), changes[2:4]
+        terms = [] if of_given is None else [BACKEND.apply(linear, of_given, *arrays[1:])]
+        if of_parameter is not None:
+            terms.append(linear.along(BACKEND, of_parameter, *arrays))
+        return sum(terms[1:], terms[0])
+
+
+class _Followed(torch.autograd.Function):
+    """A rule, under autograd and all transforms."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(rule: Rule, h: Any, s: Any, levels: Any, states: Any) -> tuple[Any, ...]:
+        return rule.value(BACKEND, h, s, levels, states)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Arrays, output: Any) -> None:
+        ctx.rule, *tensors = inputs
+        ctx.save_for_backward(*tensors)
+        ctx.save_for_forward(*tensors)
+        ctx.set_materialize_grads(False)
+
+    @staticmethod
+    def backward(ctx: Any, *cotangents: torch.Tensor | None) -> tuple[torch.Tensor | None, ...]:
+        if all(each is None for each in cotangents):
+            return (None,) * 5
+        return None, *ctx.rule.gradients(BACKEND, ctx.saved_tensors, cotangents), None, None
+
+    @staticmethod
+    def jvp(ctx: Any, *changes: torch.Tensor | None) -> Any:
+        with torch_hooks.forward_mode():  # or an outer jvp would take the result for a constant
+            inputs = _primals(ctx.saved_tensors)
+            dh, ds = (
+                torch.zeros_like(given) if change is None and given is not None else change
+                for given, change in zip(inputs[:2], changes[1:3], strict=True)
+            )
+            return ctx.rule.tangents(BACKEND, inputs, dh, ds)

@@ -1,0 +1,75 @@
+"""The Bloch sum of blocks into dense matrices, and its transpose: the calls of templates/extension/bloch.h."""
+
+from collections.abc import Iterator, Sequence
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Shape
+from .native import ffi, lib
+from .precision import parse_dtype
+
+PLACE_SIZE = 4  # a block's structure, its first row, its first column, and its row of the phases
+
+
+class BlochShapes(NamedTuple):
+    """The shapes of a sum. All blocks lie in one flat array, a segment after the other, and so do their places."""
+
+    segments: tuple[tuple[int, int, int], ...]  # each has the count of its blocks, their rows and their columns
+    structures: int
+    size: int  # of each matrix
+
+    def of_result(self, phases: Shape, is_transposed: bool) -> Shape:
+        """The shape of the matrices or of the flat blocks, for phases of the shape (rows, points, parts)."""
+        if is_transposed:
+            return (sum(map(prod, self.segments)),)
+        return self.structures, phases[1], self.size, self.size, phases[2]
+
+    def jobs(self, is_transposed: bool, phases: Shape, dtype: Any, addresses: Sequence[int]) -> Iterator[Any]:
+        """A job for each segment. The addresses are those of the blocks, the matrices, the phases and the places."""
+        blocks, matrices, of_phases, places = addresses
+        prefix, item = parse_dtype(dtype).prefix, np.dtype(dtype).itemsize
+        for count, rows, columns in self.segments:
+            job = ffi.new(f"{prefix}_bloch_job *")
+            job.task = lib.TWOC_BLOCH_TRANSPOSE if is_transposed else lib.TWOC_BLOCH_SUM
+            job.count, job.rows, job.columns, job.structures, job.size = (
+                count,
+                rows,
+                columns,
+                self.structures,
+                self.size,
+            )
+            job.phase_rows, job.points, job.parts = phases
+            job.blocks, job.matrices, job.phases, job.places = (
+                ffi.cast("void *", each) for each in (blocks, matrices, of_phases, places)
+            )
+            yield job
+            blocks += item * count * rows * columns
+            places += np.dtype(np.intc).itemsize * PLACE_SIZE * count
+
+
+def bloch_sum(
+    shapes: BlochShapes,
+    given: NDArray[Any],
+    phases: NDArray[Any],
+    places: NDArray[np.integer],
+    is_transposed: bool = False,
+    out: NDArray[Any] | None = None,
+) -> NDArray[Any]:
+    """The matrices (structures, points, size, size, parts) from the flat blocks; or the transpose of that."""
+    given, phases = np.ascontiguousarray(given), np.ascontiguousarray(phases, given.dtype)
+    places = np.ascontiguousarray(places, np.intc)
+    assert given.shape == shapes.of_result(phases.shape, not is_transposed)
+    assert places.shape == (sum(count for count, _, _ in shapes.segments), PLACE_SIZE)
+    if out is None:
+        out = np.empty(shapes.of_result(phases.shape, is_transposed), given.dtype)
+    if not is_transposed:
+        out.fill(0)
+    arrays = (out, given) if is_transposed else (given, out)
+    addresses = [each.ctypes.data for each in (*arrays, phases, places)]
+    run = parse_dtype(given.dtype).symbol("bloch")
+    for job in shapes.jobs(is_transposed, phases.shape, given.dtype, addresses):
+        run(job)
+    return out
