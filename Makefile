@@ -57,7 +57,9 @@ $(VENV)/.generator: pyproject.toml | $(BIN)/python
 	$(PIP) --requirement $@.txt
 	touch $@
 
+# pip would hide the build's progress, so it comes second and finds the work done.
 $(VENV)/.package: $(VENV)/.generator
+	$(BIN)/python setup.py --quiet build_ext --inplace
 	$(PIP) --no-build-isolation --editable .
 	touch $@
 

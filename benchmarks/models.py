@@ -34,7 +34,7 @@ STAGES = {
     "bond vectors, by kind": "twoc_sparse_group",
     "kernels": "twoc_call",
     "write the matrices": "twoc_sparse_scatter",
-    "on-site blocks": "_add_onsite",
+    "on-site blocks": "_add_own_blocks",
     "read the weights": "twoc_sparse_gather",
     "sum over atoms": "twoc_sparse_accumulate",
 }

@@ -79,7 +79,7 @@ def dead_kinds(peer: ModuleType) -> None:
     heading("1,000 C with three more kinds that end at 2 angstrom, against aabb alone")
     alone, species, positions, density = molecule(peer, [6] * 1000)
     tables = {
-        (6, 6, kind): tc.RadialTable(np.ones((20, len(tc.Repulsion("sp", "sp", kind).labels))), 0.1)
+        (6, 6, kind): tc.RadialTable(np.zeros((20, len(tc.Repulsion("sp", "sp", kind).labels))), 0.1)
         for kind in ("aaab", "abab")
     }
     builders = tc.FockBuilder(peer.SHELLS, tables | alone._tables, "mopac"), alone

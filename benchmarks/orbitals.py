@@ -97,9 +97,9 @@ def molecule(released: Any, count: int = 500) -> None:
     own, their = (shells_of(tc, "Gaussian", 1.0)[:2] for tc in (twocenter, released))
     tables = {kind: released.RepulsionTable.compute(their, their, kind) for kind in ("aabb", "aaab", "abbb", "abab")}
     system = twocenter.Basis({"C": own}).build(Atoms(f"C{count}", positions * Bohr), threads=1)
-    two_center = system.fock(density) - system.fock(density, kinds=())
+    two_center = system.fock(density, method="two-center") - system.fock(density, kinds=())
     theirs, expected = timed(partial(by_einsum, tables, positions, density))
-    ours = min(timed(partial(system.fock, density))[0] for _ in range(3))
+    ours = min(timed(partial(system.fock, density, method="two-center"))[0] for _ in range(3))
     np.testing.assert_allclose(two_center, expected, rtol=0, atol=1e-5)
     print(f"{1e3 * ours:.0f} ms, against {1e3 * theirs:.0f}: {theirs / ours:.1f} times as fast")
 
@@ -133,7 +133,7 @@ def trajectory(steps: int = 30) -> None:
         system = basis.build(atoms, threads=1)
         system.overlap()
         system.kinetic()
-        system.fock(np.eye(system.size))
+        system.fock(np.eye(system.size), method="two-center")
 
     for form in ("numeric", "Slater", "Gaussian"):
         basis = twocenter.Basis({"O": shells_of(twocenter, form, 1.0)[:2], "H": shells_of(twocenter, form, 1.1)[:1]})

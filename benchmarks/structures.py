@@ -44,7 +44,7 @@ def leaves(bonds: tc.Bonds, all_labels: bool = False) -> tuple[Any, dict]:
 
 
 class ByHand:
-    """`blocks` and `index_add`, with all indices made beforehand. It has no on-site terms."""
+    """`blocks` and `index_add`, with all indices made beforehand."""
 
     def __init__(self, bonds: tc.Bonds) -> None:
         import torch
@@ -55,6 +55,8 @@ class ByHand:
             heights[atoms] = self.kernels[name, name].shape[0]
         self.bonds, self.size = bonds, int(bonds.sizes.max())
         rows = (np.cumsum(heights) - heights) % self.size
+        shells = [[0, 1, 1, 1, 2, 2, 2, 2, 2] if height == 9 else [3, 4, 4, 4] for height in heights]
+        self.shell_of = torch.tensor(np.concatenate(shells).reshape(-1, self.size))
         shifts, of_bond = np.unique(bonds.shifts, axis=0, return_inverse=True)
         elements, translations = [], []
         for pair, own in bonds.pairs.items():
@@ -66,10 +68,12 @@ class ByHand:
         self.shifts, self.count = torch.tensor(shifts).double(), len(bonds.sizes) * self.size**2
         self.in_real_space = self.translations * self.count + self.elements
 
-    def __call__(self, vectors: Any, integrals: dict, kpoints: Any, through_real_space: bool) -> Any:
+    def __call__(self, vectors: Any, integrals: dict, onsite: Any, kpoints: Any, through_real_space: bool) -> Any:
         import torch
 
-        blocks = [tc.torch.blocks(self.kernels[pair], vectors[own], integrals[pair]) for pair, own in self.bonds.pairs.items()]
+        blocks = [
+            tc.torch.blocks(self.kernels[pair], vectors[own], integrals[pair]) for pair, own in self.bonds.pairs.items()
+        ]
         flat, angles = torch.cat([each.reshape(-1) for each in blocks]), 2 * np.pi * kpoints @ self.shifts.T
         if through_real_space:
             summed = flat.new_zeros(len(self.shifts) * self.count).index_add(0, self.in_real_space, flat)
@@ -78,7 +82,10 @@ class ByHand:
             terms = (phases[:, self.translations] * flat for phases in (angles.cos(), angles.sin()))
             parts = [flat.new_zeros(len(kpoints), self.count).index_add(1, self.elements, each) for each in terms]
         half = torch.complex(*parts).reshape(len(kpoints), -1, self.size, self.size).transpose(0, 1)
-        return half + half.mH
+        diagonal = (
+            torch.cat(list(onsite.values()))[self.shell_of] if isinstance(onsite, dict) else onsite + 0 * self.shell_of
+        )
+        return half + half.mH + torch.diag_embed(diagonal)[:, None]
 
 
 def there_and_back(function: Any, inputs: list, weights: Any) -> None:
@@ -92,19 +99,24 @@ def matrices_and_levels(name: str, bonds: tc.Bonds, kpoints: Any) -> None:
     import torch
 
     (vectors, hopping), (_, overlap), by_hand = leaves(bonds, True), leaves(bonds, True), ByHand(bonds)
-    onsite = {"Ga": torch.zeros(3).double(), "As": torch.zeros(2).double()}
+    onsite = {"Ga": torch.randn(3).double(), "As": torch.randn(2).double()}
 
     def ours() -> list:
         return [tc.torch.matrices(bonds, vectors, *each, kpoints) for each in ((hopping, onsite), (overlap, 1.0))]
 
     def theirs(way: bool) -> list:
-        return [by_hand(vectors, each, kpoints, way) for each in (hopping, overlap)]
+        return [by_hand(vectors, *each, kpoints, way) for each in ((hopping, onsite), (overlap, 1.0))]
 
     h, s = (each.detach().requires_grad_() for each in ours())
     for way in (False, True):
         torch.testing.assert_close(theirs(way)[0], h)
-    inputs, calls = [vectors, *hopping.values(), *overlap.values()], [ours, partial(theirs, False), partial(theirs, True)]
-    mine, *others = best_times(*(partial(there_and_back, each, inputs, torch.randn_like(h)) for each in calls), rounds=20)
+    inputs, calls = (
+        [vectors, *hopping.values(), *overlap.values()],
+        [ours, partial(theirs, False), partial(theirs, True)],
+    )
+    mine, *others = best_times(
+        *(partial(there_and_back, each, inputs, torch.randn_like(h)) for each in calls), rounds=20
+    )
 
     def by_cholesky() -> list:
         factors = torch.linalg.cholesky(s)
@@ -135,7 +147,9 @@ def many_pairs() -> None:
         inputs = [vectors, *integrals.values(), *onsite.values()]
         calls.append(partial(there_and_back, lambda build=build: [build()], inputs, torch.randn_like(build())))
     one, many = best_times(*calls, rounds=200)
-    print(f"600 sp bonds over 21 pairs of species: {1e3 * many:.2f} ms, which is {many / one:.2f} times that of one pair")
+    print(
+        f"600 sp bonds over 21 pairs of species: {1e3 * many:.2f} ms, which is {many / one:.2f} times that of one pair"
+    )
 
 
 def tables() -> None:
@@ -146,7 +160,9 @@ def tables() -> None:
         vectors, values = (torch.tensor(each, requires_grad=True) for each in (w.vectors, table.values))
 
         def ours(w: Any = w, vectors: Any = vectors, values: Any = values) -> list:
-            return [tc.torch.blocks(w.sk, vectors, tc.torch.interpolate(values, vectors.norm(dim=1), TABLE_STEP, tail=1.0))]
+            return [
+                tc.torch.blocks(w.sk, vectors, tc.torch.interpolate(values, vectors.norm(dim=1), TABLE_STEP, tail=1.0))
+            ]
 
         mine, *compiled = best_times(
             partial(there_and_back, ours, [vectors, values], torch.tensor(weights)),
@@ -171,7 +187,8 @@ def many_points() -> None:
         np.testing.assert_allclose(system.eigenvalues(points), by_hand(), atol=1e-10)
         calls = partial(system.eigenvalues, points), by_hand, partial(system.k_derivatives, points)
         ours, theirs, slopes = best_times(*calls, rounds=20)
-        print(f"{name:9}{count:5} k: {ours / theirs:.2f} times the time; k_derivatives {1e6 * slopes / count:.1f} us for each")
+        print(f"{name:9}{count:5} k: {ours / theirs:.2f} times the time;", end=" ")
+        print(f"k_derivatives takes {1e6 * slopes / count:.1f} microseconds for each")
 
 
 def main() -> None:
@@ -184,7 +201,7 @@ def main() -> None:
     import twocenter.torch  # noqa: F401
 
     torch.set_num_threads(1)
-    heading("forward and backward in torch for GaAs with H and S, against blocks with index_add, and against eigvalsh")
+    heading("H and S of GaAs in torch, there and back, against blocks with index_add and against eigvalsh")
     for name, case in gaas_batches().items():
         matrices_and_levels(name, *case)
     many_pairs()

@@ -33,6 +33,10 @@ def _whole_number(text: str) -> int:
     return int(text)
 
 
+def tell(stage: str) -> None:
+    print(f"twocenter: {stage}", file=sys.stderr, flush=True)
+
+
 def generate(lmax: int) -> str:
     """Write the files, and return the report."""
     from generator.products.extension import extension_sources
@@ -40,7 +44,7 @@ def generate(lmax: int) -> str:
     stamp = _stamp(lmax)
     gc.disable()  # nearly all that is made stays in use, so collecting would only cost time
     try:
-        files, report = extension_sources(lmax)
+        files, report = extension_sources(lmax, tell)
     finally:
         gc.enable()
     shutil.rmtree(GENERATED, ignore_errors=True)

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -26,9 +27,12 @@ class ParallelBuild(build_ext):
                 stamp.unlink(missing_ok=True)
                 compile_all([source], **options | {"output_dir": OBJECTS})
                 stamp.write_text(digest)
+                print(f"twocenter: compiled {source}", file=sys.stderr, flush=True)
             return str(target)
 
         def compile_each(sources: list[str], **options: Any) -> list[str]:
+            # The widest paths take longest, so they start first.
+            sources = sorted(sources, key=lambda source: ("avx" not in source, "float" in source))
             with ThreadPoolExecutor(os.cpu_count()) as pool:
                 return list(pool.map(compile_one, sources, [options] * len(sources)))
 

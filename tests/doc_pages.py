@@ -26,7 +26,7 @@ class Tutorial:
     """A page that has run. `printed` is all of its output."""
 
     def __init__(self, text, printed, caught):
-        self.printed = printed
+        self.printed, self.blocks = printed, BLOCK.findall(text)
         self._text = one_line(text)
         self._unchecked_prose = one_line(BLOCK.sub("", text))
         self._unchecked_warnings = [

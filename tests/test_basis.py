@@ -17,6 +17,8 @@ from pyscf.pbc import gto as periodic
 import twocenter as tc
 from twocenter.basis import operators, two_electron
 
+pytestmark = pytest.mark.filterwarnings("ignore:J and K leave out all integrals on three")
+
 BASES = {
     "C": gto.load("sto-3g", "C"),
     "O": [[0, [1.9, 0.4], [0.5, 0.7]], [1, [1.1, 1.0]], [2, [0.9, 1.0]]],
@@ -161,8 +163,8 @@ def test_a_trajectory_comes_to_use_tables(with_gradient):
         atoms = molecule("H2O")
         atoms.rattle(0.05, seed=seed)
         system = basis.build(atoms)
-        found = [system.overlap().toarray(), system.kinetic().toarray(), system.fock(density)]
-        return [*found, system.fock_gradient(density, density)] if with_gradient else found
+        found = [system.overlap().toarray(), system.kinetic().toarray(), system.fock(density, method="two-center")]
+        return [*found, system.fock_gradient(density, density, method="two-center")] if with_gradient else found
 
     for seed in range(16):
         step(basis, seed)

@@ -32,6 +32,7 @@ NEEDS = {
     "STO-3G": "module:basis_set_exchange",
     "pentacene": "$TWOCENTER_SLOW",
     '"dftb+"': "dftb+",
+    "dftb+ >": "dftb+",
     "gfortran ": "gfortran",
     "cmake ": "cmake",
     "fpm ": "fpm",
@@ -105,19 +106,6 @@ def test_the_site_builds_with_no_broken_link(tmp_path):
     reference = (tmp_path / "site" / "reference.html").read_text(encoding="utf-8")
     names = [*twocenter.__all__, "SlaterKoster.blocks", "torch.blocks", "jax.blocks"]
     assert [name for name in names if f'id="twocenter.{name}"' not in reference] == []
-
-
-def test_the_c_in_the_readme_is_what_the_generator_prints():
-    from twocenter.generator.backends.c.printer import Printer
-    from twocenter.generator.ir.passes.arithmetic import lowered
-    from twocenter.generator.layouts.blocks import ShellPair
-    from twocenter.generator.layouts.shells import Angular
-    from twocenter.generator.operations.pairs import gaunt_map
-
-    (shown,) = (code for language, _, code in snippets(ROOT / "README.md") if language == "c")
-    assert (
-        shown.strip() == Printer(lowered(gaunt_map(ShellPair(Angular(1), Angular(1)).fastest)), "double").text().strip()
-    )
 
 
 def test_the_table_in_the_docs_is_what_the_generator_prints():

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-EXAMPLE = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1]
+EXAMPLE = re.search(r"```python\n(.*?)```", (ROOT / "docs/kernels.md").read_text(encoding="utf-8"), re.DOTALL)[1]
 PLAIN = {"CFLAGS": "-DTWOC_STRICT_C99"}  # compiles sooner, where the vector paths are beside the point
 
 pytestmark = pytest.mark.needs("$TWOCENTER_SLOW")

@@ -16,6 +16,7 @@ DRIVING = [
     "kernels/test_every_operation.py",
     "kernels/test_float32.py",
     "fock/test_builder.py",
+    "kernels/test_bloch.py",
     "models/test_system.py",
     "integrals/test_table.py",
 ]

@@ -36,16 +36,28 @@ def excited_states(page, errors, results, grounds, **_):
     page.says(f"{exact[0]} eV | {exact[1]} eV | |", "equations 1.4 and 1.5")
 
 
-def fit_to_bands(page, model, **_):
-    def in_order(named):
-        return [named["ss_sigma"], named["sp_sigma"]["Ga"], named["sp_sigma"]["As"], named["pp_sigma"], named["pp_pi"]]
+def _assert_short(page):
+    lines = [line for language, _, code in page.blocks if language == "python" for line in code.splitlines() if line]
+    assert len(lines) < 50
 
-    reference = read_toml("reference.toml")
-    (bond,) = reference["bonds"]
-    onsite = [reference["species"][element]["onsite"][shell] for element in ("Ga", "As") for shell in "sp"]
-    assert_near(model.strengths.tolist(), in_order(bond["hopping"]), 1e-3)
-    assert_near(model.powers.tolist(), in_order(bond["law"]["n"]), 1e-3)
-    assert_near(model.onsite.tolist(), onsite, 1e-3)
+
+def fine_tune_dftb(page, before, after, clusters, **_):
+    import twocenter as tc
+
+    _assert_short(page)
+    assert after < before / 100
+    in_dftbplus = float(re.search(r"Total Mermin free energy: +(\S+) H", Path("detailed.out").read_text())[1]) * Hartree
+    calculator = tc.Calculator(tc.Model.from_skf("tuned", {"Cu": "s"}), width=0.3, scc=False)
+    assert_near(in_dftbplus, calculator.get_potential_energy(clusters[1].copy()), 1e-5)
+    assert_near(in_dftbplus, clusters[1].get_potential_energy(), 0.1)
+    page.says(f"has {clusters[1].get_potential_energy():.1f} eV for this")
+
+
+def fit_to_bands(page, known, strengths, levels, shift, **_):
+    _assert_short(page)
+    for (a, b), values in known.items():
+        assert_near(strengths[a, b].tolist(), np.delete(values, 2) if a == b else values, 1e-3)
+    assert_near([*levels.ravel().tolist(), shift.item()], [-3.7, 2.7, -9.3, 0.5, 0.2], 1e-3)
 
 
 def nddo(page, MOPAC, w, eri, lower, standard, with_d, **_):

@@ -13,3 +13,5 @@ MOST_POWERS = 32  # of 1/r in a series
 
 # A segment is the rows from `offset` to `offset + last`. The first lies at `start`, and they are 1 / `per_step` apart.
 SEGMENT_FIELDS = ("start", "per_step", "offset", "last")
+
+LINE = 8  # numbers in a cache line. The extension pads each row of a table to whole lines.

@@ -5,6 +5,7 @@ from ..ir.passes.transposition import transposed_reading
 from ..ir.ports import Port, Status
 from ..ir.values import IS_OWN
 from ..layouts.plan import INTEGRALS, TABLES
+from ..layouts.tables import LINE
 from . import checks
 from .definition import Body, operation
 from .interpolation import RADIAL_NAMES, read_table
@@ -42,15 +43,16 @@ def table_curvatures(body: Body, plan: PlanView) -> None:
 
 
 def _add_to_gradient(body: Body, order: int) -> None:
-    """Adds the gradient of sum(weights * derivative) by an even grid's rows to `gradient`, whose rows have no gaps."""
+    """Adds the gradient of sum(weights * derivative) by a grid's rows to `gradient`, whose rows are whole lines."""
     distance, count = body.read(_DISTANCES, "r"), body.plan["integrals"]
     body.require(checks.not_negative(), distance, status=Status.BAD_BOND)
     of_lower_orders = [body.array(name, count) for name in RADIAL_NAMES[:order]]
     for each in of_lower_orders:
         body.fill(each, 0)
     weights = body.read(_WEIGHTS, RADIAL_NAMES[order])
+    stride = (count + (LINE - 1)) // LINE * LINE
     kernel = transposed_reading(read_table(order), Role.INTEGRALS)
-    body.call(kernel, distance[0], count, count, *of_lower_orders, weights, IS_OWN)
+    body.call(kernel, distance[0], stride, count, *of_lower_orders, weights, IS_OWN)
 
 
 @operation([TABLES], [_DISTANCES, _WEIGHTS], [])

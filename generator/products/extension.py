@@ -1,6 +1,6 @@
 """The sources of the Python extension: drivers for any basis, and fused ones where the benchmark shows a gain."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 
 from .. import compiler
@@ -12,6 +12,7 @@ from ..backends.library import Library
 from ..backends.templates import plain_files, render
 from ..derive.repulsion import repulsion_factors
 from ..ir.drivers import Driver, PlanView
+from ..ir.passes import side_by_side
 from ..ir.passes.target import Pieces, Target
 from ..layouts import bond_frame
 from ..layouts.blocks import block_plan
@@ -39,15 +40,20 @@ _DOUBLE = Target(table_reader=from_curves, stores=Pieces.STRETCHES)
 _FLOAT = Target(stores=Pieces.STRETCHES)
 
 
-def extension_sources(lmax: int) -> tuple[dict[str, str], str]:
-    """The files by name, and a report of the operations in each kernel."""
+def extension_sources(lmax: int, tell: Callable[[str], None] = lambda _: None) -> tuple[dict[str, str], str]:
+    """The files by name, and a report of the operations in each kernel. `tell` hears of each stage."""
     if not 0 <= lmax <= LARGEST_LMAX:
         raise ValueError(f"got LMAX={lmax}; expected 0 to {LARGEST_LMAX}")
+    tell(f"deriving the formulas up to l = {lmax}")
     general, fused = _views(lmax)
     drivers = _drivers((each for each in OPERATIONS if not each.only_exported), [*fused, *general])
     if lmax >= 2:  # only its blocks, as all its drivers would double the build's time
         drivers.append(blocks_of.on(_fused_dipole(general[1], 2)))
+    functions = Library(drivers).kernels
+    tell(f"removing the common subexpressions of {len(functions)} kernels")
+    side_by_side.prepare(functions)
     library = Library([compiler.lower(driver, _DOUBLE) for driver in drivers], "double")
+    tell("writing C")
     files = library_sources(library, lmax) | plain_files("extension")
     files["device_job.h"] = plain_files("cuda")["device_job.h"]  # so that Python can fill its structures
     files |= constants_sources(lmax, forms_of(*general[:2])) | {"factors.h": factors_source(lmax, "double")}
@@ -75,7 +81,7 @@ def _float_sources(lmax: int, fused: Sequence[PlanView]) -> dict[str, str]:
     """A second library, in a folder and with a prefix of its own."""
     drivers = _drivers((each for each in OPERATIONS if each.in_float), [*fused, views.any_blocks(lmax)])
     files = library_sources(Library([compiler.lower(driver, _FLOAT) for driver in drivers], "float"), lmax)
-    files |= {name: plain_files("extension")[name] for name in ("call.h", "bloch.h", "bloch.c")}
+    files |= {name: plain_files("extension")[name] for name in ("call.h", "bloch.h", "bloch_path.h")}
     return {f"float/{name}": prefixed(text, "twocf") for name, text in files.items()}
 
 
@@ -126,6 +132,7 @@ def library_sources(library: Library, lmax: int) -> dict[str, str]:
     }
     return c.sources(library, allocates=True, has_fallbacks=True) | {
         **{f"path_{path.name}.c": render("extension/path.c", path=path) for path in PATHS},
+        "bloch.c": render("extension/bloch.c", paths=PATHS),
         "internal.h": render("extension/internal.h", paths=PATHS),
         "interface.h": render("extension/interface.h", **interface),
         "interface.c": render("extension/interface.c", **interface, lmax=lmax, inputs=inputs, outputs=outputs),

@@ -11,7 +11,7 @@ import numpy as np
 try:
     import jax
 except ModuleNotFoundError as error:
-    raise ImportError("twocenter.jax needs JAX, which the extra `twocenter[jax]` installs") from error
+    raise ImportError("twocenter.jax needs JAX, which `pip install jax` adds") from error
 
 from .autodiff import interpolation, jax_primitive, solvers
 from .autodiff import matrices as assembling

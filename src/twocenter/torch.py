@@ -11,7 +11,7 @@ import numpy as np
 try:
     import torch
 except ModuleNotFoundError as error:
-    raise ImportError("twocenter.torch needs PyTorch, which the extra `twocenter[torch]` installs") from error
+    raise ImportError("twocenter.torch needs PyTorch, which `pip install torch` adds") from error
 
 from .autodiff import interpolation, solvers, torch_operators
 from .autodiff import matrices as assembling

@@ -18,4 +18,4 @@ typedef struct {
     twoc_real *matrices; /* (structures, points, size, size, parts), which the sum adds to */
 } twoc_bloch_job;
 
-void twoc_bloch(const twoc_bloch_job *job);
+void twoc_bloch(int path, const twoc_bloch_job *job);

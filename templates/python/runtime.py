@@ -109,6 +109,8 @@ class Torch(Library):
         # TF32 and autocast round the factors of a product in float32, and leave one in float64 alone. The settings
         # cannot be asked first: those that count for a derivative are the ones in force when it is taken.
         wide = self.xp.promote_types(left.dtype, self.xp.float64)
+        if left.dtype == right.dtype == wide:
+            return left @ right
         return (left.to(wide) @ right.to(wide)).to(left.dtype)
 
     def without_derivative(self, array: Any) -> Any:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import reference
+import vesin  # noqa: F401 (it must not meet the stand-in for CuPy as it loads)
 from ase import Atoms
 from ase.stress import full_3x3_to_voigt_6_stress
 from batches import (

@@ -26,6 +26,8 @@ from ..rounding import split_number
 from ..values import Constant, Flag, Primitive, is_condition
 from .target import Target
 
+OWN_BODIES: dict[Function, Block] = {}  # that side_by_side.py has made beforehand
+
 
 def lower_arithmetic(driver: Driver, target: Target) -> Driver:
     """The driver with each `Arithmetic`, also in the kernels that it calls, as single `Assignment`s."""
@@ -35,6 +37,16 @@ def lower_arithmetic(driver: Driver, target: Target) -> Driver:
 @cache
 def lowered(function: Function) -> Function:
     """A function with its arithmetic lowered. A kernel that many drivers call is lowered once."""
+
+    def rule(statement: Statement) -> Block:
+        return [Call(lowered(statement.function), statement.arguments) if isinstance(statement, Call) else statement]
+
+    body = OWN_BODIES.pop(function) if function in OWN_BODIES else own_body(function)
+    return replace(function, body=rewritten(body, rule))
+
+
+def own_body(function: Function) -> Block:
+    """A function's body with its arithmetic lowered, but not that of the kernels which it calls."""
     names = (sp.Symbol(f"t{number}") for number in count())
 
     def rule(statement: Statement) -> Block:
@@ -47,14 +59,14 @@ def lowered(function: Function) -> Function:
                     _rounded(sp.sympify(argument)) if kind in ("value", "flag") else argument
                     for kind, argument in zip(kinds, statement.arguments, strict=True)
                 ]
-                return [Call(lowered(statement.function), arguments)]
+                return [Call(statement.function, arguments)]
             case Fail() | WhenAny():
                 return [replace(statement, condition=_rounded(statement.condition))]
             case SharedGather():
                 return [replace(statement, combinations=[list(map(_rounded, row)) for row in statement.combinations])]
         return [statement]
 
-    return replace(function, body=rewritten(function.body, rule))
+    return rewritten(function.body, rule)
 
 
 def in_order(arithmetic: Arithmetic, names: Iterator[sp.Symbol]) -> list[Assignment]:

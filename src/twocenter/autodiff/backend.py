@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..templates.python.runtime import Library
 
 Arrays = Sequence[Any]
+Segment = tuple[int, int, int]  # a count of blocks, their rows and their columns
 
 
 class LinearMap(Protocol):
@@ -71,6 +72,15 @@ class Backend(Library, ABC):
     @abstractmethod
     def blocks(self, key: str, vectors: Any, integrals: Any) -> Any:
         """A kernel's blocks. A bad bond gives NaN."""
+
+    def flat_blocks(self, groups: Sequence[tuple[str, Segment]], vectors: Any, integrals: Arrays, rest: Arrays) -> Any:
+        """The blocks of consecutive groups of bonds, and then some other arrays, as one flat array.
+
+        Each group has its kernel's key, and the shape of its blocks.
+        """
+        parts = self.split(vectors, [shape[0] for _, shape in groups]) if groups else []
+        blocks = [self.blocks(key, *given) for (key, _), *given in zip(groups, parts, integrals, strict=True)]
+        return self.xp.concat([each.reshape(-1) for each in (*blocks, *rest)])
 
     @abstractmethod
     def apply(self, linear: LinearMap, *arrays: Any) -> Any:

@@ -72,7 +72,7 @@ class BlochMap(NamedTuple):
         xp, size, found = backend.xp, self.shapes.size, []
         counts = [count for count, _, _ in self.shapes.segments]
         for own, (count, rows, columns) in zip(backend.split(places, counts), self.shapes.segments, strict=True):
-            steps = backend.own(np.add.outer(size * np.arange(rows), np.arange(columns)).reshape(1, -1), places)
+            steps = backend.own((size * np.arange(rows)[:, None] + np.arange(columns)).reshape(1, -1), places)
             structure, row, column, phase = (own[:, k, None] + 0 * steps for k in range(4))
             both = xp.stack([(structure * size + row) * size + column + steps, phase])
             found.append(both.reshape(2, prod((count, rows, columns))))

@@ -22,6 +22,17 @@ def outputs(key: str, member: Member, inputs: Arrays, threads: int, out: NDArray
     )
 
 
+def fill(key: str, member: Member, inputs: Arrays, threads: int, buffers: Arrays) -> None:
+    """Writes the member's outputs to some arrays. A bond that the kernels refuse gets NaN."""
+    try:
+        found = outputs(key, member, inputs, threads, out=buffers[0])
+    except ValueError:
+        found = outputs_with_nan(key, member, inputs, threads)
+    for buffer, values in zip(buffers, found, strict=True):
+        if values is not buffer:
+            buffer[...] = values
+
+
 def outputs_with_nan(key: str, member: Member, inputs: Arrays, threads: int) -> Arrays:
     """The outputs for inputs that `outputs` has refused. Those of the bonds at fault are NaN or infinite."""
     lead = member.leading_shape(key, inputs)

@@ -88,15 +88,7 @@ def _by_kernels(*inputs: Any, key: str, member: Member) -> Arrays:
 
 def _fill_buffers(key: str, member: Member, _context: Any, outputs: Arrays, *inputs: Any) -> None:
     """The callback, which writes to XLA's own buffers. It cannot raise, so a bond that the kernels refuse gets NaN."""
-    arrays = [np.asarray(each) for each in inputs]
-    buffers = [np.asarray(each) for each in outputs]
-    try:
-        found = compiled.outputs(key, member, arrays, default_threads(), out=buffers[0])
-    except ValueError:
-        found = compiled.outputs_with_nan(key, member, arrays, default_threads())
-    for buffer, values in zip(buffers, found, strict=True):
-        if values is not buffer:
-            buffer[...] = values
+    compiled.fill(key, member, list(map(np.asarray, inputs)), default_threads(), list(map(np.asarray, outputs)))
 
 
 def _lower(platform: str, context: Any, *inputs: Any, key: str, member: Member) -> Any:

@@ -45,8 +45,7 @@ def matrices(
     layout, arrays = parts_of(bonds)
     given = matrix_inputs.checked(backend, layout, vectors, integrals, onsite, kpoints, spin_orbit)
     batch = _Batch(backend, layout, arrays, given.vectors)
-    blocks = [*batch.bond_blocks(given.integrals), *batch.own_blocks(given.onsite)]
-    flat = backend.xp.concat([each.reshape(-1) for each in blocks])
+    flat = batch.flat_blocks(given.integrals, given.onsite)
     matrix_inputs.refuse_bad_numbers(backend, layout, given, flat)
 
     parts = backend.apply(BlochMap(layout.sum), flat, batch.phases(given.kpoints), batch.own(arrays.places))
@@ -65,18 +64,19 @@ class _Batch:
     def own(self, array: Any) -> Any:
         return self._backend.own(array, self._vectors)
 
-    def bond_blocks(self, integrals: Mapping[Pair, Any]) -> list[Any]:
-        """The blocks of each group of bonds that has any."""
-        backend, groups = self._backend, self._layout.bases.bond_groups
-        vectors = self._vectors
-        if self._layout.bases.is_reordered:
-            vectors = backend.take(vectors, self.own(self._arrays.bond_order))
-        counts = [count for count, _, _ in self._layout.sum.segments[: len(groups)]]
-        return [
-            backend.blocks(group.key, own, self._all_integrals(group, integrals))
-            for group, own in zip(groups, backend.split(vectors, counts), strict=True)
-            if len(own)
+    def flat_blocks(self, integrals: Mapping[Pair, Any], onsite: Any) -> Any:
+        """The blocks of all bonds and all atoms, in the order of the sum."""
+        vectors, bases = self._vectors, self._layout.bases
+        if bases.is_reordered:
+            vectors = self._backend.take(vectors, self.own(self._arrays.bond_order))
+        groups = [
+            (group, shape)
+            for group, shape in zip(bases.bond_groups, self._layout.sum.segments, strict=False)
+            if shape[0]
         ]
+        of_groups = [self._all_integrals(group, integrals) for group, _ in groups]
+        keyed = [(group.key, shape) for group, shape in groups]
+        return self._backend.flat_blocks(keyed, vectors, of_groups, self._own_blocks(onsite))
 
     def _all_integrals(self, group: BondGroup, integrals: Mapping[Pair, Any]) -> Any:
         """Those of a group's bonds, as its kernel takes them."""
@@ -88,38 +88,50 @@ class _Batch:
             runs.append(run)
         return self._joined(runs)
 
-    def own_blocks(self, onsite: Any) -> list[Any]:
-        """Half the own blocks of each group of atoms, as the sum adds their adjoints."""
-        groups, found = self._layout.bases.atom_groups, []
-        counts = [count for count, _, _ in self._layout.sum.segments[-len(groups) :]]
-        for group, kinds in zip(groups, self._backend.split(self.own(self._arrays.kinds), counts), strict=True):
-            size = len(group.shell_of)
+    def _own_blocks(self, onsite: Any) -> list[Any]:
+        """Half the own blocks of each group of atoms, (atoms, n * n), as the sum adds their adjoints."""
+        backend, groups, found, start = self._backend, self._layout.bases.atom_groups, [], 0
+        for group, (count, size, _) in zip(groups, self._layout.sum.segments[-len(groups) :], strict=True):
             if not isinstance(onsite, dict):
-                halves = onsite * self.own(np.eye(size)[None] / 2)
-                found.append(self._backend.xp.broadcast_to(halves, (len(kinds), size, size)))
-            elif all(name in onsite and onsite[name].ndim == 1 for name in group.names):
-                by_species = self._diagonals(group, self._backend.xp.stack([onsite[name] for name in group.names]))
-                found.append(self._backend.take(by_species, kinds))
+                found.append(backend.xp.broadcast_to(onsite * self.own(group.half_unit), (count, size * size)))
+            elif len(group.names) > 1 and all(name in onsite and onsite[name].ndim == 1 for name in group.names):
+                by_species = backend.matmul(
+                    backend.xp.stack([onsite[name] for name in group.names]), self.own(group.halves)
+                )
+                found.append(backend.take(by_species, self.own(self._arrays.kinds[start : start + count])))
             else:
                 found += [self._of_species(group, name, onsite[name]) for name in group.names if name in onsite]
+            start += count
         return found
 
     def _of_species(self, group: AtomGroup, name: str, given: Any) -> Any:
-        halves = given / 2 if given.ndim == 3 else self._diagonals(group, given.reshape(-1, group.shells))
-        return self._backend.xp.broadcast_to(halves, (self._layout.atoms[name], *halves.shape[1:]))
-
-    def _diagonals(self, group: AtomGroup, by_shell: Any) -> Any:
-        """Half of the diagonal matrices (n, orbitals, orbitals) that have some energies, (n, shells)."""
-        return by_shell[:, self.own(group.shell_of), None] * self.own(np.eye(len(group.shell_of))[None] / 2)
+        elements = len(group.half_unit[0])
+        if given.ndim == 3:
+            halves = given.reshape(len(given), elements) / 2
+        else:
+            halves = self._backend.matmul(given, self.own(group.halves))
+        return self._backend.xp.broadcast_to(halves, (self._layout.atoms[name], elements))
 
     def phases(self, kpoints: Any) -> Any:
         """exp(2 pi i k.T) as the sum takes it, (translations, points, parts). Without k it is 1, and real."""
-        backend, translations = self._backend, self.own(self._arrays.translations)
+        backend, xp, arrays = self._backend, self._backend.xp, self._arrays
         if kpoints is None:
-            return self.own(np.ones((len(translations), 1, 1)))
-        points = kpoints[None] if kpoints.ndim == 2 else backend.take(kpoints, translations[:, 0])
-        angles = 2 * np.pi * (backend.converted(translations[:, None, 1:], points.dtype) * points).sum(2)
-        return backend.xp.stack([backend.xp.cos(angles), backend.xp.sin(angles)], axis=2)
+            return self.own(np.ones((len(arrays.phase_rows), 1, 1)))
+        if kpoints.ndim == 2 and isinstance(arrays.translations, np.ndarray) and not backend.is_differentiated(kpoints):
+            known = backend.numbers(kpoints, may_wait=False)
+            if known is not None:  # NumPy is quicker for so few numbers
+                factors = np.exp(1j * (arrays.translations @ known.T))
+                return self.own(factors[arrays.phase_rows[:, 1], :, None].view(float))
+        translations, rows = self.own(arrays.translations), self.own(arrays.phase_rows)
+        if kpoints.ndim == 2:
+            angles = backend.matmul(translations, kpoints.T)
+        else:
+            angles = backend.matmul(
+                backend.take(kpoints, rows[:, 0]), backend.take(translations, rows[:, 1])[..., None]
+            )
+            angles = angles[..., 0]
+        phases = xp.stack([xp.cos(angles), xp.sin(angles)], axis=2)
+        return backend.take(phases, rows[:, 1]) if kpoints.ndim == 2 else phases
 
     def with_spin(self, matrices: Any, spin_orbit: Mapping[str, Any] | None) -> Any:
         """The matrices (structures, points, n, n) with each orbital twice, and with any spin-orbit coupling."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,11 @@ from ..kernels.gpu.arrays import is_on_gpu
 from ..kernels.gpu.libraries import Torch as TorchOnGpu
 from ..masks import refuse_masked
 from ..templates.python.runtime import Torch
-from . import torch_operators
-from .backend import Arrays, Backend, LinearMap, Rule
+from . import compiled, torch_operators
+from .backend import Arrays, Backend, LinearMap, Rule, Segment
 from .kernels import lenient
+from .rules import Member
+from .torch_routes import BLOCKS, cpu_threads
 
 _MOST_ITEMS = 4096  # that are read one by one
 _REAL = torch.float32, torch.float64
@@ -54,7 +57,7 @@ class TorchBackend(Torch, Backend):
 
     def own(self, array: Any, like: Any) -> Any:
         tensor = torch.as_tensor(array)
-        if tensor.is_floating_point():
+        if tensor.dtype != like.dtype and tensor.is_floating_point():
             tensor = tensor.to(like.dtype)
         if like.is_cpu:
             return tensor
@@ -74,6 +77,12 @@ class TorchBackend(Torch, Backend):
 
     def blocks(self, key: str, vectors: Any, integrals: Any) -> Any:
         return torch_operators.blocks(lenient(key), vectors, integrals)
+
+    def flat_blocks(self, groups: Sequence[tuple[str, Segment]], vectors: Any, integrals: Arrays, rest: Arrays) -> Any:
+        tensors = vectors, *integrals, *rest
+        if torch.compiler.is_compiling() or not groups or not _only_backward_follows(tensors):
+            return super().flat_blocks(groups, vectors, integrals, rest)
+        return _FlatBlocks.apply(groups, *tensors)
 
     def apply(self, linear: LinearMap, *arrays: Any) -> Any:
         if torch.compiler.is_compiling() or not linear.is_compiled or not torch_hooks.is_unobserved(arrays):
@@ -124,6 +133,42 @@ def _primals(tensors: Arrays) -> list[Any]:
     return [None if each is None else forward_ad.unpack_dual(each, level=0).primal for each in tensors]
 
 
+def _only_backward_follows(tensors: Arrays) -> bool:
+    """Whether the CPU's kernels serve the tensors, and nothing follows them but autograd's reverse mode."""
+    is_direct = "cpu" in torch_operators.COMPILED_DEVICES and torch_hooks.may_skip_dispatcher(tensors)
+    return is_direct and all(forward_ad.unpack_dual(each).tangent is None for each in tensors)
+
+
+class _FlatBlocks(torch.autograd.Function):
+    """`flat_blocks` as one node of the graph. For a small batch, each node costs more than its kernel does."""
+
+    @staticmethod
+    def forward(ctx: Any, groups: Sequence[tuple[str, Segment]], vectors: Any, *others: Any) -> torch.Tensor:
+        integrals, rest = others[: len(groups)], [each.numpy(force=True) for each in others[len(groups) :]]
+        ctx.groups, ctx.shapes = groups, [*(shape for _, shape in groups), *(each.shape for each in rest)]
+        ctx.save_for_backward(vectors, *integrals)
+        bonds, start = vectors.numpy(force=True), 0
+        flat = np.empty(sum(map(prod, ctx.shapes)), bonds.dtype)
+        for place, shape in enumerate(ctx.shapes):
+            out, start = flat[start : start + prod(shape)].reshape(shape), start + prod(shape)
+            if place < len(groups):
+                own, bonds = bonds[: len(out)], bonds[len(out) :]
+                compiled.fill(groups[place][0], BLOCKS, [own, integrals[place].numpy(force=True)], cpu_threads(), [out])
+            else:
+                out[...] = rest[place - len(groups)]
+        return torch.from_numpy(flat)
+
+    @staticmethod
+    def backward(ctx: Any, cotangent: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+        (vectors, *integrals), groups = ctx.saved_tensors, ctx.groups
+        parts = cotangent.split(list(map(prod, ctx.shapes)))
+        weights = [part.reshape(shape) for part, shape in zip(parts, ctx.shapes, strict=True)]
+        by_group = zip(groups, vectors.split([shape[0] for _, shape in groups]), integrals, weights, strict=False)
+        found = [torch_operators.evaluate(lenient(key), Member(True, 0), given) for (key, _), *given in by_group]
+        by_vectors, by_integrals = zip(*found, strict=True)
+        return None, torch.cat(by_vectors), *by_integrals, *weights[len(groups) :]
+
+
 class _Linear(torch.autograd.Function):
     """A linear map's compiled code, for tensors that only autograd follows. `launch` is None on the CPU."""
 
@@ -133,12 +178,14 @@ class _Linear(torch.autograd.Function):
         ctx.save_for_backward(*arrays)
         ctx.save_for_forward(*arrays)
         ctx.set_materialize_grads(False)
-        result = arrays[0].new_empty(linear.result_shape(*arrays))
         if launch is None:
-            linear.on_cpu(*(each.numpy(force=True) for each in arrays), out=result.numpy())
-        else:
-            plain = [each.detach().resolve_neg().contiguous() for each in arrays]
-            launch(TorchOnGpu(result).stream, plain, [each.data_ptr() for each in (*plain, result)])
+            numbers = [each.numpy(force=True) for each in arrays]
+            out = np.empty(linear.result_shape(*numbers), numbers[0].dtype)
+            linear.on_cpu(*numbers, out=out)
+            return torch.from_numpy(out)
+        result = arrays[0].new_empty(linear.result_shape(*arrays))
+        plain = [each.detach().resolve_neg().contiguous() for each in arrays]
+        launch(TorchOnGpu(result).stream, plain, [each.data_ptr() for each in (*plain, result)])
         return result
 
     @staticmethod

@@ -50,7 +50,7 @@ def needs_derivative(inputs: Arrays) -> bool:
     return any(forward_ad.unpack_dual(each).tangent is not None for each in inputs)
 
 
-def _evaluate(key: str, member: Member, inputs: Arrays) -> Arrays:
+def evaluate(key: str, member: Member, inputs: Arrays) -> Arrays:
     """Any member's outputs, as the rules ask for them."""
     outputs = _call(member, key, *inputs) if member.is_compiled else by_arrays(member, key, *inputs)
     return outputs if member.is_adjoint else (outputs,)
@@ -66,7 +66,7 @@ class _Transformable(torch.autograd.Function):
     @staticmethod
     def setup_context(ctx: Any, inputs: Arrays, output: Any) -> None:
         ctx.member, key, *tensors = inputs
-        ctx.rules = Rules(partial(_evaluate, key))
+        ctx.rules = Rules(partial(evaluate, key))
         ctx.save_for_backward(*tensors)
         ctx.save_for_forward(*tensors)
         ctx.set_materialize_grads(False)

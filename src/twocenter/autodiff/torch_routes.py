@@ -46,12 +46,16 @@ def _on_gpu(member: Member, key: str, *inputs: torch.Tensor) -> Any:
     return as_returned(bonds.start(gpu.variant_of(member, inputs[0].dtype == torch.float32)))
 
 
+def cpu_threads() -> int:
+    """The threads for the kernels, which are no more than torch has."""
+    threads = torch.get_num_threads()
+    return threads if threads == 1 else min(threads, default_threads())
+
+
 def _on_cpu(member: Member, key: str, *inputs: torch.Tensor) -> Any:
     """A bond with no direction is a ValueError, unless the key is lenient."""
     arrays = [each.numpy(force=True) for each in inputs]
-    threads = torch.get_num_threads()
-    if threads > 1:
-        threads = min(threads, default_threads())
+    threads = cpu_threads()
     try:
         outputs = compiled.outputs(key, member, arrays, threads)
     except ValueError:

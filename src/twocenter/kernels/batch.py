@@ -43,6 +43,33 @@ def run(call: BoundCall, values: Sequence[Any], curves: Any, out: Array | None, 
     return results or run_carefully(call, values, curves, out, threads)
 
 
+def run_on_two(call: BoundCall, first: Any, second: Any, out: Any, threads: int | None) -> Array | None:
+    """`_run_quickly` for the commonest call, in half the time: two arrays with one axis of bonds, and one result.
+
+    For a block that stays in the cache, Python's share is a sixth of the time.
+    """
+    code, plan, (of_first, of_second), (shape,), numbers, (dtype, _, buffer, entry, output, pointers) = call
+    if type(first) is not _ndarray or type(second) is not _ndarray or not (first.dtype is second.dtype is dtype):
+        return None
+    lead = first.shape[:1]
+    if first.shape != lead + of_first.shape or second.shape != lead + of_second.shape or lead[0] * numbers > _ALONE:
+        return None
+    if threads is not None and (type(threads) is not int or threads < 1):
+        return None
+    if out is None:
+        out = np.empty(lead + shape)
+    elif type(out) is not _ndarray or out.dtype is not dtype or out.shape != lead + shape:
+        return None
+    pointers = pointers.copy()
+    try:
+        pointers[0], pointers[1] = _from_buffer(buffer, first), _from_buffer(buffer, second)
+        pointers[output] = _from_buffer(buffer, out, True)
+    except (TypeError, ValueError):
+        return None
+    result: Array = out
+    return None if entry(native.path, code, plan, _NULL, 0, lead[0], 0, _NULL, *pointers) else result
+
+
 def _run_quickly(
     call: BoundCall, values: Sequence[Any], curves: Any, out: Array | None, threads: int | None
 ) -> list[Array] | None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from . import native
 from .arrays import Shape
 from .native import ffi, lib
 from .precision import parse_dtype
@@ -29,25 +30,16 @@ class BlochShapes(NamedTuple):
 
     def jobs(self, is_transposed: bool, phases: Shape, dtype: Any, addresses: Sequence[int]) -> Iterator[Any]:
         """A job for each segment. The addresses are those of the blocks, the matrices, the phases and the places."""
-        blocks, matrices, of_phases, places = addresses
-        prefix, item = parse_dtype(dtype).prefix, np.dtype(dtype).itemsize
+        precision = parse_dtype(dtype)
+        blocks, matrices, of_phases = (ffi.cast(f"{precision.prefix}_real *", each) for each in addresses[:3])
+        task, places = (
+            lib.TWOC_BLOCH_TRANSPOSE if is_transposed else lib.TWOC_BLOCH_SUM,
+            ffi.cast("int *", addresses[3]),
+        )
+        shared = *phases, of_phases, self.structures, self.size, matrices
         for count, rows, columns in self.segments:
-            job = ffi.new(f"{prefix}_bloch_job *")
-            job.task = lib.TWOC_BLOCH_TRANSPOSE if is_transposed else lib.TWOC_BLOCH_SUM
-            job.count, job.rows, job.columns, job.structures, job.size = (
-                count,
-                rows,
-                columns,
-                self.structures,
-                self.size,
-            )
-            job.phase_rows, job.points, job.parts = phases
-            job.blocks, job.matrices, job.phases, job.places = (
-                ffi.cast("void *", each) for each in (blocks, matrices, of_phases, places)
-            )
-            yield job
-            blocks += item * count * rows * columns
-            places += np.dtype(np.intc).itemsize * PLACE_SIZE * count
+            yield ffi.new(f"{precision.prefix}_bloch_job *", (task, count, rows, columns, blocks, places, *shared))
+            blocks, places = blocks + count * rows * columns, places + PLACE_SIZE * count
 
 
 def bloch_sum(
@@ -71,5 +63,5 @@ def bloch_sum(
     addresses = [each.ctypes.data for each in (*arrays, phases, places)]
     run = parse_dtype(given.dtype).symbol("bloch")
     for job in shapes.jobs(is_transposed, phases.shape, given.dtype, addresses):
-        run(job)
+        run(native.path, job)
     return out

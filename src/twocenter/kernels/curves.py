@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..generator.layouts.plan import FAMILIES, TABLES, TERM
+from ..generator.layouts.tables import LINE
 from . import native
 from .arrays import Array
 from .batch import run, run_carefully
@@ -16,7 +17,6 @@ from .native import ffi, lib
 from .plans import structure
 from .precision import DOUBLE
 
-_LINE = 8  # numbers in a cache line
 _OPERATIONS = ("table_values", "table_slopes", "table_curvatures")
 
 
@@ -39,10 +39,10 @@ class Curves(Tabulated):
         starts, steps, grids = zip(*segments, strict=True)
         lengths = np.array([len(grid) for grid in grids])
         points, self.count = int(lengths.sum()), grids[0].shape[1]
-        # Each row fills whole cache lines, so that no load of a kernel straddles two.
-        stride = -(-self.count // _LINE) * _LINE
-        storage = np.zeros(points * stride + _LINE)
-        padded = storage[-storage.ctypes.data // 8 % _LINE :][: points * stride].reshape(points, stride)
+        # Each row fills whole cache lines or half of one, so that no load of a kernel straddles two.
+        stride = LINE // 2 if self.count <= LINE // 2 else -(-self.count // LINE) * LINE
+        storage = np.zeros(points * stride + LINE)
+        padded = storage[-storage.ctypes.data // 8 % LINE :][: points * stride].reshape(points, stride)
         np.concatenate(grids, out=padded[:, : self.count])
         padded.flags.writeable = False
         self.rows: Array = padded[:, : self.count]
@@ -86,11 +86,11 @@ def gradient_by_rows(
     `grid` has the start, the step and the tail. A distance that is negative or not finite makes all NaN.
     """
     (start, step, tail), count = grid, weights.shape[1]
-    gradient, call = np.zeros((rows, count)), _call(f"{_OPERATIONS[order]}_transposed", count)
+    gradient, call = np.zeros((rows, -(-count // LINE) * LINE)), _call(f"{_OPERATIONS[order]}_transposed", count)
     numbers = {"grid": (ffi.NULL, rows, start, step, tail), "gradient": ffi.from_buffer("double[]", gradient)}
     pointers = DOUBLE.no_pointers.copy()
     pointers[:2] = (ffi.from_buffer("double[]", np.require(each, float, ["C", "A"])) for each in (distances, weights))
     head = native.path, call.code, call.plan, structure("twoc_curves", numbers, {}), lib.TWOC_CACHED
     if DOUBLE.call(*head, len(distances), 0, ffi.NULL, *pointers):
         gradient.fill(np.nan)
-    return gradient
+    return gradient[:, :count]

@@ -10,7 +10,7 @@ from ..generator.layouts.cuda_kernels import fingerprint
 from ..generator.layouts.plan import BLOCKS, Plan
 from ..pickling import Pickled
 from .arrays import Array, Shape
-from .batch import run, run_carefully
+from .batch import run, run_carefully, run_on_two
 from .calls import BoundCall, bind
 from .curves import Curves, Tabulated, curves_of
 from .gpu.arrays import has_gpu_array
@@ -53,6 +53,10 @@ class Rotator:
         return to_c(self.plan)
 
     @cached_property
+    def _blocks(self) -> BoundCall:
+        return self.bind("blocks", 2)
+
+    @cached_property
     def _single_plan(self) -> Any:
         """The plan for the float32 kernels, or None if there are none for it."""
         has_kernels = self.plan.family == BLOCKS and self.plan.numbers["lmax"] <= SINGLE.symbol("lmax")
@@ -69,6 +73,10 @@ class Rotator:
         dtype: DTypeLike | None = None,
     ) -> Array:
         """An operation's result. `leading` are its inputs before the integrals, and `radial` the rest."""
+        if name == "blocks" and frames is None and dtype is None:
+            result = run_on_two(self._blocks, leading[0], radial[0], out, threads) if radial else None
+            if result is not None:
+                return result
         table = None
         if radial and isinstance(radial[0], Tabulated):
             table, radial = self._checked_curves(*radial), ()

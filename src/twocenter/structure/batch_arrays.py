@@ -25,7 +25,8 @@ class Arrays(NamedTuple):
     bond_order: Integers  # the bonds, a group after the other
     kinds: Integers  # for the atoms of one group after the other: the place of their species within the group
     places: NDArray[np.intc]  # (bonds + atoms, 4), as templates/extension/bloch.h describes them
-    translations: Integers  # (rows of the phases, 4): a structure, and a shift within it
+    phase_rows: Integers  # (rows, 2): each is a structure, and one of the translations
+    translations: Floats  # (n, 3): the distinct shifts, times 2 pi
 
 
 _OF_BONDS = ("first", "second", "shifts", "structure", "sources", "mask")
@@ -54,6 +55,7 @@ def padded_arrays(arrays: Arrays, old: Layout, new: Layout) -> Arrays:
         bond_order=bond_order_of(new),
         kinds=kinds_of(new),
         places=places[np.r_[bond_order_of(new), bond_count + atom_order_of(new)]],
+        phase_rows=np.pad(arrays.phase_rows, ((0, bond_count + 1 - len(arrays.phase_rows)), (0, 0))),
         translations=np.pad(arrays.translations, ((0, bond_count + 1 - len(arrays.translations)), (0, 0))),
     )
 

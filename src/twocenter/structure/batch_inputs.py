@@ -94,9 +94,10 @@ class Structures:
         )
 
         # An atom's own block takes the row of no shift.
-        translations, phase_rows = distinct_rows(np.vstack([np.zeros(4, np.int64), np.c_[owners[first], shifts]]))
-        of_bonds = np.c_[owners[first], first_rows[first], first_rows[second], phase_rows[1:]]
-        of_atoms = np.c_[owners, first_rows, first_rows, np.full(len(owners), phase_rows[0])]
+        translations, shift_of = distinct_rows(np.vstack([np.zeros(3, np.int64), shifts]))
+        phase_rows, row_of = distinct_rows(np.c_[np.r_[0, owners[first]], shift_of])
+        of_bonds = np.c_[owners[first], first_rows[first], first_rows[second], row_of[1:]]
+        of_atoms = np.c_[owners, first_rows, first_rows, np.full(len(owners), row_of[0])]
         by_species, bond_order = np.argsort(species, kind="stable"), bond_order_of(layout)
         return layout, Arrays(
             first=first,
@@ -112,7 +113,8 @@ class Structures:
             bond_order=bond_order,
             kinds=kinds_of(layout),
             places=np.vstack([of_bonds[bond_order], of_atoms[by_species[atom_order_of(layout)]]]).astype(np.intc),
-            translations=translations,
+            phase_rows=phase_rows,
+            translations=(2 * np.pi * translations).astype(float),
         )
 
 

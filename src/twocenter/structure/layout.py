@@ -38,6 +38,8 @@ class AtomGroup(NamedTuple):
     names: tuple[str, ...]
     shells: int
     shell_of: Integers  # of each orbital
+    halves: Floats  # (shells, n * n): half of each shell's unit matrix
+    half_unit: Floats  # (1, n * n): their sum
     spin_orbit: Floats  # (2, 2 n, 2 n): the real and the imaginary part of L.sigma
 
 
@@ -81,7 +83,9 @@ class Bases:
         to_own = standard_to_convention(shells, parse_convention(self.convention))
         coupling = times_spin(to_own @ momentum_of(shells, [1] * len(shells)) @ to_own.T)
         shell_of = np.repeat(np.arange(len(shells)), [2 * l + 1 for l in shells])
-        return AtomGroup(names, len(shells), shell_of, np.array([coupling.real, coupling.imag]))
+        halves = np.array([np.diag(shell_of == shell).ravel() / 2 for shell in range(len(shells))])
+        parts = np.array([coupling.real, coupling.imag])
+        return AtomGroup(names, len(shells), shell_of, halves, halves.sum(axis=0)[None], parts)
 
 
 bases_of = lru_cache(256)(Bases)

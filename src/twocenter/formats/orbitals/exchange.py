@@ -38,7 +38,7 @@ def _exchange(what: str) -> ModuleType:
     try:
         import basis_set_exchange
     except ModuleNotFoundError:
-        raise ValueError(f"{what} needs the Basis Set Exchange, which the extra `twocenter[bases]` installs") from None
+        raise ValueError(f"{what} needs the Basis Set Exchange, which `pip install basis_set_exchange` adds") from None
     module: ModuleType = basis_set_exchange
     return module
 
