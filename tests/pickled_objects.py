@@ -75,6 +75,8 @@ def numbers(thing):
             return h.toarray(), thing.overlap(k).toarray(), *thing.gradient(h, h, k), *thing.repulsive()
         case "Calculator":
             return thing.get_forces(carbide(seed=1)), thing.get_eigenvalues(1), thing.get_forces(carbide(seed=2))
+        case "Bonds":
+            return thing.first, thing.second, thing.shifts, thing.mask, thing.positions, thing.sizes
         case "SlaterKoster" | "Repulsion" | "TensorOperator":
             return (thing.blocks(BOND, np.arange(1.0, len(thing.labels) + 1)),)
         case "SkfFile":
@@ -86,7 +88,11 @@ def numbers(thing):
         case "Basis":
             return numbers(thing.build(CHAIN))
         case "BasisSystem":
-            return thing.overlap().toarray(), thing.kinetic().toarray(), thing.fock(np.eye(thing.size))
+            return (
+                thing.overlap().toarray(),
+                thing.kinetic().toarray(),
+                thing.fock(np.eye(thing.size), kinds=["aabb", "aaab", "abab"]),
+            )
     raise TypeError(f"no numbers are known for {thing!r}")
 
 

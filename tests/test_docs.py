@@ -32,7 +32,6 @@ NEEDS = {
     "STO-3G": "module:basis_set_exchange",
     "pentacene": "$TWOCENTER_SLOW",
     '"dftb+"': "dftb+",
-    "dftb+ >": "dftb+",
     "gfortran ": "gfortran",
     "cmake ": "cmake",
     "fpm ": "fpm",

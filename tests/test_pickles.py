@@ -48,6 +48,8 @@ def things(tmp_path_factory):
         found = objects()
     calculator = tc.Calculator(found["skf"], scc=True, shell_resolved=True)
     found["TensorOperator"] = tc.TensorOperator("sp", "d", 2, "e3nn")
+    found["Bonds"] = tc.Bonds(carbide(), {"C": "sp", "Ti": "d"}, 4.0, "e3nn", spins=2).padded(30, 2, 20)
+    found["changed model"] = found["skf"].with_tables(onsite={"C": np.ones((4, 4))})
     found["charged system"] = calculator.get_system(carbide())
     found["system with an environment"] = found["functions"].build(carbide())
     found["turned system"] = found["toml"].build(carbide(), frames=np.eye(3)[[[1, 2, 0], [2, 0, 1]]])

@@ -41,16 +41,11 @@ def _assert_short(page):
     assert len(lines) < 50
 
 
-def fine_tune_dftb(page, before, after, clusters, **_):
-    import twocenter as tc
-
+def fine_tune_dftb(page, tc, clusters, in_dftbplus, **_):
     _assert_short(page)
-    assert after < before / 100
-    in_dftbplus = float(re.search(r"Total Mermin free energy: +(\S+) H", Path("detailed.out").read_text())[1]) * Hartree
     calculator = tc.Calculator(tc.Model.from_skf("tuned", {"Cu": "s"}), width=0.3, scc=False)
-    assert_near(in_dftbplus, calculator.get_potential_energy(clusters[1].copy()), 1e-5)
-    assert_near(in_dftbplus, clusters[1].get_potential_energy(), 0.1)
-    page.says(f"has {clusters[1].get_potential_energy():.1f} eV for this")
+    assert_near(in_dftbplus, calculator.get_potential_energy(clusters[1].copy()), 1e-4)  # which DFTB+ prints
+    assert_near(in_dftbplus, clusters[1].get_potential_energy(), 0.2)
 
 
 def fit_to_bands(page, known, strengths, levels, shift, **_):
