@@ -136,7 +136,7 @@ class AppliedModel:
 
     def is_complex_at(self, points: Floats) -> bool:
         """Whether the Hamiltonian is complex at any of the points, (nk, 3)."""
-        return self.assembly.bonds.spins == 2 or bool((points % 1 * self.assembly.sites.pbc).any())
+        return self.assembly.bonds.spins == 2 or bool((points != np.rint(points))[..., self.assembly.sites.pbc].any())
 
     def phases(self, points: Floats) -> Floats:
         """Those of the dense matrices at some points, (nk, 3)."""

@@ -40,8 +40,9 @@ class HalfBonds:
         if is_real:
             return np.ones((len(self.shifts), len(points), 1))
         # Not a matrix product, whose rounding may depend on the number of points.
-        turns = sum(np.outer(steps, k - np.rint(k)) for steps, k in zip(self.shifts.T, points.T, strict=True))
-        return np.exp(2j * np.pi * (turns - np.rint(turns)))[..., None].view(float)
+        reduced = np.ascontiguousarray(2 * np.pi * (points - np.rint(points)).T)
+        angles = (self.shifts[:, :, None] * reduced).sum(axis=1)
+        return np.stack([np.cos(angles), np.sin(angles)], axis=2)
 
     def blocks(self, operator: Operator) -> Floats:
         """The operator's blocks between the orbitals that are kept, flat."""
