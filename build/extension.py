@@ -8,7 +8,7 @@ from pathlib import Path
 import cffi
 
 generated = runpy.run_path("build/generate.py")["refresh"]().relative_to(Path.cwd().resolve())
-headers = [f"{folder}{name}.h" for folder in ("", "float/") for name in ("types", "plan", "job", "interface", "bloch")]
+headers = [f"{folder}{name}.h" for folder in ("", "float/") for name in ("types", "plan", "job", "bloch", "interface")]
 headers += ["derived.h", "lookups.h", "bessel.h", "sparse.h", "molecule.h", "device_job.h"]
 limited_api = not sysconfig.get_config_var("Py_GIL_DISABLED")
 

@@ -75,7 +75,7 @@ def test_free_threaded_python_installs_it_and_stays_free(source, tmp_path):
     run(tmp_path, "python3.14t", "-m", "venv", "free")
     python = tmp_path / "free" / "bin" / "python"
     run(tmp_path, python, "-m", "pip", "install", "numpy", "cffi")
-    run(tmp_path, python, "-m", "pip", "install", "--no-deps", source, TWOCENTER_LMAX="1", **PLAIN)
+    run(tmp_path, python, "-m", "pip", "install", "--no-deps", source, TWOCENTER_LMAX="2", **PLAIN)
     printed = run(tmp_path, python, "-c", f"{EXAMPLE}\nimport sys; print(sys._is_gil_enabled())")
     assert printed == run(tmp_path, sys.executable, "-c", EXAMPLE) + "False\n"
 

@@ -81,7 +81,6 @@ def _float_sources(lmax: int, fused: Sequence[PlanView]) -> dict[str, str]:
     """A second library, in a folder and with a prefix of its own."""
     drivers = _drivers((each for each in OPERATIONS if each.in_float), [*fused, views.any_blocks(lmax)])
     files = library_sources(Library([compiler.lower(driver, _FLOAT) for driver in drivers], "float"), lmax)
-    files |= {name: plain_files("extension")[name] for name in ("call.h", "bloch.h", "bloch_path.h")}
     return {f"float/{name}": prefixed(text, "twocf") for name, text in files.items()}
 
 
@@ -130,8 +129,10 @@ def library_sources(library: Library, lmax: int) -> dict[str, str]:
         "paths": PATHS,
         "fused": library.fused,
     }
-    return c.sources(library, allocates=True, has_fallbacks=True) | {
+    follows_plans = not all(driver.plan.is_fused for driver in library.drivers)
+    return c.sources(library, allocates=True, has_fallbacks=follows_plans) | {
         **{f"path_{path.name}.c": render("extension/path.c", path=path) for path in PATHS},
+        **{name: plain_files("extension")[name] for name in ("call.h", "bloch.h", "bloch_path.h")},
         "bloch.c": render("extension/bloch.c", paths=PATHS),
         "internal.h": render("extension/internal.h", paths=PATHS),
         "interface.h": render("extension/interface.h", **interface),

@@ -16,7 +16,8 @@ static __device__ bool are_one_run(const int *place, const int *other)
 
 static __device__ twoc_real *element(const twoc_bloch_job &job, const int *place, long long k, int row, int column)
 {
-    return job.matrices + ((((long long)place[STRUCTURE] * job.points + k) * job.size + row) * job.size + column) * job.parts;
+    const long long matrix = (long long)place[STRUCTURE] * job.points + k;
+    return job.matrices + ((matrix * job.size + row) * job.size + column) * job.parts;
 }
 
 /* The threads of a run's first block do the work of the whole run. */
@@ -69,5 +70,6 @@ extern "C" __global__ void run(const twoc_bloch_job job)
     const int i = thread % block_size / job.columns, j = thread % job.columns;
     const int *const place = job.places + PLACE_SIZE * block;
     if (job.task == TWOC_BLOCH_SUM && k < job.points) sum(job, block, i, j, k);
-    if (job.task == TWOC_BLOCH_TRANSPOSE && k == 0) job.blocks[thread] = is_inside(job, place) ? transpose(job, place, i, j) : 0;
+    if (job.task == TWOC_BLOCH_TRANSPOSE && k == 0)
+        job.blocks[thread] = is_inside(job, place) ? transpose(job, place, i, j) : 0;
 }

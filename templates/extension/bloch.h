@@ -17,5 +17,3 @@ typedef struct {
     int structures, size;
     twoc_real *matrices; /* (structures, points, size, size, parts), which the sum adds to */
 } twoc_bloch_job;
-
-void twoc_bloch(int path, const twoc_bloch_job *job);

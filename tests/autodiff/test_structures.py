@@ -254,11 +254,13 @@ def test_torch_compiles_it_as_one_graph(torch, rng):
     _, _, bonds, integrals = alloy(rng)
     integrals = {pair: torch.tensor(values) for pair, values in integrals.items()}
     table, positions = torch.rand(9, 1).double(), torch.tensor(bonds.positions, requires_grad=True)
+    kpoints = torch.tensor(rng.normal(size=(2, 3)))
 
     def total(positions):
         vectors = tc.torch.vectors(bonds, positions)
         read = tc.torch.interpolate(table, vectors.norm(dim=1), 0.4, tail=0.5)
-        return tc.torch.matrices(bonds, vectors, integrals, 1.0).square().sum() + read.sum()
+        at_gamma, at_k = (tc.torch.matrices(bonds, vectors, integrals, 1.0, each) for each in (None, kpoints))
+        return at_gamma.square().sum() + at_k.real.square().sum() + read.sum()
 
     compiled = torch.compile(total, fullgraph=True, backend="aot_eager")
     found, expected = (torch.autograd.grad(each(positions), positions)[0] for each in (compiled, total))
@@ -272,6 +274,16 @@ def test_structures_without_bonds_and_no_points(xp):
     given = bonds, vectors, {("C", "C"): xp.tc.interpolate(np.ones((9, 4)), vectors[:, 0], 0.5)}, {"C": [1, 2]}
     assert_allclose(xp.numpy(xp.tc.matrices(*given)), [np.diag([1, 2, 2, 2])])
     assert xp.tc.matrices(*given, np.empty((0, 3))).shape == (1, 0, 4, 4)
+
+
+@ON_ONE_ROUTE
+def test_a_padded_batch_names_only_a_bad_number_that_counts(xp):
+    bonds = tc.Bonds(Atoms("H2", [(0, 0, 0), (0, 0, 1)]), {"H": "s"}, 3.0).padded(bonds=2, atoms=2, size=2)
+    given = bonds, xp.tc.vectors(bonds, xp.array(bonds.positions))
+    found = xp.tc.matrices(*given, {("H", "H"): np.array([[0.5], [np.nan]])}, 1.0)
+    assert_allclose(xp.numpy(found), [[[1, 0.5], [0.5, 1]]])
+    with pytest.raises(ValueError, match=r"holds NaN or infinity at \[0, 0\]"):
+        xp.tc.matrices(*given, {("H", "H"): np.array([[np.nan], [0.5]])}, 1.0)
 
 
 @ON_ONE_ROUTE

@@ -65,7 +65,7 @@ def test_nwchems_format_needs_no_extra_under_any_name(tmp_path, monkeypatch, cas
     monkeypatch.setitem(sys.modules, "basis_set_exchange", None)
     for name in ("basis.nw",) if "library" in case else ("x.bas", "x.g94", "x.gbs"):
         assert read(tmp_path, NWCHEMS[case], name=name) == [S, P]
-    with pytest.raises(ValueError, match=r"twocenter\[bases\]"):
+    with pytest.raises(ValueError, match="pip install basis_set_exchange"):
         read(tmp_path, GBS)
 
 

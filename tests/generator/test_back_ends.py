@@ -29,7 +29,7 @@ from twocenter.generator.backends.fortran.one_bond import OneBondPrinter as Fort
 from twocenter.generator.backends.fortran.printer import Printer as FortranPrinter
 from twocenter.generator.backends.fortran.text import continued
 from twocenter.generator.backends.library import Library
-from twocenter.generator.backends.templates import plain_files, render
+from twocenter.generator.backends.templates import render
 from twocenter.generator.ir.passes.inlining import inline_short_kernels
 from twocenter.generator.ir.ports import Status
 from twocenter.generator.layouts.plan import BLOCK, MOST_SETS
@@ -113,8 +113,10 @@ def refuses_in_bulk(program):
 class Bulk(Compiled):
     def __init__(self, folder, precision):
         self.precision, self.library = precision, bulk_library(precision)
-        files = library_sources(self.library, lmax=1) | {"call.h": plain_files("extension")["call.h"]}
-        self.build(folder, files, [name for name in files if name.endswith(".c")], files["interface.h"])
+        files = library_sources(self.library, lmax=1)
+        self.build(
+            folder, files, [name for name in files if name.endswith(".c")], files["bloch.h"] + files["interface.h"]
+        )
 
     def on_path(self, path):
         chosen = copy(self)

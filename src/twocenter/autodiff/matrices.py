@@ -46,9 +46,10 @@ def matrices(
     given = matrix_inputs.checked(backend, layout, vectors, integrals, onsite, kpoints, spin_orbit)
     batch = _Batch(backend, layout, arrays, given.vectors)
     flat = batch.flat_blocks(given.integrals, given.onsite)
-    matrix_inputs.refuse_bad_numbers(backend, layout, given, flat)
-
     parts = backend.apply(BlochMap(layout.sum), flat, batch.phases(given.kpoints), batch.own(arrays.places))
+    # The blocks are fewer than the matrices' elements, but those that only pad may hold anything.
+    matrix_inputs.refuse_bad_numbers(backend, given, parts if layout.counts.is_padded else flat)
+
     found = parts[..., 0] if given.kpoints is None else backend.as_complex(parts)
     if layout.counts.spins == 2:
         found = batch.with_spin(found, given.spin_orbit)
@@ -95,9 +96,8 @@ class _Batch:
             if not isinstance(onsite, dict):
                 found.append(backend.xp.broadcast_to(onsite * self.own(group.half_unit), (count, size * size)))
             elif len(group.names) > 1 and all(name in onsite and onsite[name].ndim == 1 for name in group.names):
-                by_species = backend.matmul(
-                    backend.xp.stack([onsite[name] for name in group.names]), self.own(group.halves)
-                )
+                levels = backend.xp.stack([onsite[name] for name in group.names])
+                by_species = backend.matmul(levels, self.own(group.halves))
                 found.append(backend.take(by_species, self.own(self._arrays.kinds[start : start + count])))
             else:
                 found += [self._of_species(group, name, onsite[name]) for name in group.names if name in onsite]
@@ -117,21 +117,19 @@ class _Batch:
         backend, xp, arrays = self._backend, self._backend.xp, self._arrays
         if kpoints is None:
             return self.own(np.ones((len(arrays.phase_rows), 1, 1)))
-        if kpoints.ndim == 2 and isinstance(arrays.translations, np.ndarray) and not backend.is_differentiated(kpoints):
-            known = backend.numbers(kpoints, may_wait=False)
-            if known is not None:  # NumPy is quicker for so few numbers
-                factors = np.exp(1j * (arrays.translations @ known.T))
-                return self.own(factors[arrays.phase_rows[:, 1], :, None].view(float))
+        is_shared = kpoints.ndim == 2  # by all structures
+        known = backend.numbers(kpoints, may_wait=False) if is_shared else None
+        if known is not None and isinstance(arrays.translations, np.ndarray) and not backend.is_differentiated(kpoints):
+            factors = np.exp(1j * (arrays.translations @ known.T))  # NumPy is quicker for so few numbers
+            return self.own(factors[arrays.phase_rows[:, 1], :, None].view(float))
         translations, rows = self.own(arrays.translations), self.own(arrays.phase_rows)
-        if kpoints.ndim == 2:
+        if is_shared:
             angles = backend.matmul(translations, kpoints.T)
         else:
-            angles = backend.matmul(
-                backend.take(kpoints, rows[:, 0]), backend.take(translations, rows[:, 1])[..., None]
-            )
-            angles = angles[..., 0]
+            own_points, own_translations = backend.take(kpoints, rows[:, 0]), backend.take(translations, rows[:, 1])
+            angles = backend.matmul(own_points, own_translations[..., None])[..., 0]
         phases = xp.stack([xp.cos(angles), xp.sin(angles)], axis=2)
-        return backend.take(phases, rows[:, 1]) if kpoints.ndim == 2 else phases
+        return backend.take(phases, rows[:, 1]) if is_shared else phases
 
     def with_spin(self, matrices: Any, spin_orbit: Mapping[str, Any] | None) -> Any:
         """The matrices (structures, points, n, n) with each orbital twice, and with any spin-orbit coupling."""

@@ -94,11 +94,11 @@ def _by_species(backend: Backend, layout: Layout, given: Any, what: str, like: A
     return found
 
 
-def refuse_bad_numbers(backend: Backend, layout: Layout, given: Inputs, blocks: Any) -> None:
-    """Names the input that has made the flat blocks NaN, where that needs no wait for a GPU and no tracer minds."""
-    others = [blocks, given.kpoints, *(given.spin_orbit or {}).values()]
+def refuse_bad_numbers(backend: Backend, given: Inputs, made: Any) -> None:
+    """Names the input that has put NaN into `made`, where that needs no wait for a GPU and no tracer minds."""
+    others = [made, given.kpoints, *(given.spin_orbit or {}).values()]
     numbers = [backend.numbers(each, may_wait=False) for each in others if each is not None]
-    if layout.counts.is_padded or all(each is None or np.isfinite(each).all() for each in numbers):
+    if all(each is None or np.isfinite(each).all() for each in numbers):
         return
     vectors = backend.numbers(given.vectors)
     if vectors is not None and not (is_good := vectors.any(axis=1) & np.isfinite(vectors).all(axis=1)).all():

@@ -113,6 +113,8 @@ class TorchBackend(Torch, Backend):
         return rows.new_zeros((count, *rows.shape[1:])).index_add(0, places, rows)
 
     def as_complex(self, parts: Any) -> Any:
+        if not parts.numel():  # which counts as contiguous whatever its strides
+            return torch.complex(parts[..., 0], parts[..., 1])
         return torch.view_as_complex(parts.contiguous())
 
     def sigmoid(self, array: Any) -> Any:

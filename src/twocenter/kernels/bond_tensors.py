@@ -33,7 +33,7 @@ class RotatingTensor(Rotating[Own]):
         return self._indices
 
     def pack(self, tensor: ArrayLike) -> Any:
-        """The integrals (..., nint) of a bond-frame tensor (..., *shape) in this convention's orbitals.
+        """The integrals (..., nint) of a bond-frame tensor `(..., *shape)` in this convention's orbitals.
 
         Warns if the tensor lacks the bond's symmetry, as one in another frame or another orbital order does.
         A tensor that trains or is traced stays one, and so does a tracer of JAX.
@@ -76,5 +76,5 @@ class RotatingTensor(Rotating[Own]):
         *,
         threads: int | None = None,
     ) -> Array:
-        """The derivative (..., 3) by the bond vector of the sum of weights (..., *shape) times the tensor."""
+        """The derivative (..., 3) by the bond vector of the sum of weights `(..., *shape)` times the tensor."""
         return self._rotator.run("contract", (vectors, weights), (integrals, slopes), out, threads)

@@ -32,8 +32,11 @@ class HalfBonds:
         self.shifts, phase_rows = distinct_rows(np.concatenate(shifts))
         ends = np.concatenate([np.empty((0, 2), np.int64), *(batch.ends for batch in self.batches)])
         self.places = np.c_[np.zeros(len(ends)), sites.columns[ends] // bonds.spins, phase_rows].astype(np.intc)
-        segments = [(len(batch.ends), *map(len, self._kept(batch))) for batch in self.batches]
-        self.shapes = BlochShapes(tuple(segments), 1, sites.size // bonds.spins)  # type: ignore[arg-type]
+        segments = []
+        for batch in self.batches:
+            rows, columns = self._kept(batch)
+            segments.append((len(batch.ends), len(rows), len(columns)))
+        self.shapes = BlochShapes(tuple(segments), 1, sites.size // bonds.spins)
 
     def phases(self, points: Floats, is_real: bool) -> Floats:
         """exp(2 pi i k.T) for fractional points (nk, 3), as the Bloch sum takes it. If real, all points are 0."""
