@@ -36,8 +36,8 @@ def python_interface():
             yield name + signature(value)
             continue
         yield name
-        ours = [vars(base) for base in value.__mro__ if base.__module__.startswith("twocenter")]
-        for member in sorted({key for members in ours for key in (*members, *members.get("__annotations__", ()))}):
+        ours = [base for base in value.__mro__ if base.__module__.startswith("twocenter")]
+        for member in sorted({key for base in ours for key in (*vars(base), *inspect.get_annotations(base))}):
             # These are made by their class methods, or by a model.
             internal = member == "__init__" and name in ("Model", "System", "Shell", "RepulsionTable")
             if not internal and (not member.startswith("_") or member in ("__init__", "__call__")):
