@@ -89,7 +89,8 @@ def _plot(name: str, files: dict[Path, SkfFile]) -> None:
             if labels:
                 panels[1].legend(fontsize="x-small", ncols=2, loc="upper right")
             if file.spline is not None:
-                distances = np.linspace(np.min(file.spline.knots), np.max(file.spline.knots), 300, dtype=np.float64)
+                knots = np.asarray(file.spline.knots, dtype=np.float64)
+                distances = np.linspace(knots.min(), knots.max(), 300, dtype=np.float64)
                 panels[2].plot(distances, SplineRepulsive(path, file.spline).in_atomic_units(distances)[0])
             for axes, quantity in zip(panels, ("H (hartree)", "S", "spline repulsive (hartree)"), strict=True):
                 axes.set(title=output.printable(path.name), xlabel="r (bohr)", ylabel=quantity)

@@ -58,4 +58,6 @@ def parse(text: str, path: StrPath) -> Geometry:
         if len(fields) >= 5 and fields[0].isdecimal() and fields[1].isdecimal():
             raise ValueError(f"{path}, line {number}: found more atoms than the {count} that the first line promises")
     cell = np.array([triple(fields, number) for number, fields in lattice[1:]]) if lattice else None
-    return Geometry(labels, np.array(positions) @ cell if kind == "F" else np.array(positions), cell)
+    if cell is not None and kind == "F":
+        return Geometry(labels, np.array(positions) @ cell, cell)
+    return Geometry(labels, np.array(positions), cell)

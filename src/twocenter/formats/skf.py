@@ -86,7 +86,7 @@ def _named_homonuclear(path: StrPath) -> bool | None:
 
 
 def is_usable(values: ArrayLike) -> NDArray[np.bool_]:
-    return np.abs(values) <= MAX_VALUE
+    return np.asarray(abs(np.asarray(values)) <= MAX_VALUE)
 
 
 def is_range_separated(file: SkfFile) -> bool:

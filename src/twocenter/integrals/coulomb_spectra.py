@@ -58,10 +58,10 @@ def with_one_orbital(a: Atom, b: Atom, kind: str, indices: Integers) -> FourierI
     coupled = abs(degree - l_k)[terms] + 2 * step
     terms, coupled = (each[coupled >= abs(lone_m[terms])] for each in (terms, coupled))
     weights = weight[terms] * gaunt(degree[terms], m[terms], l_k[terms], m_k[terms], coupled, lone_m[terms])
-    terms, coupled, weights = (each[weights != 0] for each in (terms, coupled, weights))
-    (of_multipole, of_shell, ls), function = np.unique(
-        [multipole[terms], shell[terms], coupled], axis=1, return_inverse=True
-    )
+    is_used = weights != 0
+    terms, coupled, weights = terms[is_used], coupled[is_used], weights[is_used]
+    keys = np.stack([multipole[terms], shell[terms], coupled])
+    (of_multipole, of_shell, ls), function = np.unique(keys, axis=1, return_inverse=True)
 
     def values(r: Floats) -> Floats:
         return potentials.radial(r)[of_multipole] * three.radial(r)[of_shell]

@@ -146,8 +146,8 @@ class Slater(Radial):
         return float(self.weights @ self._moments(other, 0) @ other.weights)
 
     def kinetic(self, other: "Slater") -> float:
-        terms = sum(factor * self._moments(other, drop) for drop, factor in enumerate(other.laplacian_factors()))
-        return float(-0.5 * self.weights @ terms @ other.weights)
+        terms = [factor * self._moments(other, drop) for drop, factor in enumerate(other.laplacian_factors())]
+        return float(-0.5 * self.weights @ np.sum(terms, axis=0) @ other.weights)
 
     def coulomb_outside(self, other: "Slater") -> float:
         """The part of `coulomb` in which this function's electron is the outer one."""

@@ -115,4 +115,5 @@ def _integers(**named: ArrayLike) -> NDArray[np.intc]:
 def _look_up(function: Callable[..., Any], arguments: NDArray[np.intc]) -> Array:
     out = np.empty(arguments.shape[:-1])
     function(out.size, ffi.from_buffer("int[]", arguments), ffi.from_buffer("double[]", out))
-    return out[()]
+    found: Any = out[()]  # a scalar for scalar arguments
+    return found

@@ -163,7 +163,7 @@ class SlaterKoster(Rotating[Rotator]):
             from .gpu.bonds import difference
 
             return integrals, difference(blocks, fitted)
-        return integrals, np.subtract(blocks, fitted, out=fitted, casting="unsafe")
+        return integrals, np.subtract(np.asarray(blocks), fitted, out=fitted, casting="unsafe")
 
     def _to_record(self) -> Record:
         return {"shells": self._shells, "convention": self._convention.spelling}

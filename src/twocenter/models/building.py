@@ -81,9 +81,10 @@ def _refuse_holes(assembly: Assembly, interactions: list[Interaction]) -> None:
 def _warn_of_lone_atoms(assembly: Assembly, source: str, cutoff: float) -> None:
     alone = np.flatnonzero(assembly.bond_counts == 1) + assembly.sites.own.start
     if len(alone):
+        first = int(alone[0])
         others = f" and {len(alone) - 1} more have" if len(alone) > 1 else " has"
         warnings.warn(
-            f"atom {assembly.bonds.describe(alone[0])}{others} no bond under the model from {source}, whose longest "
+            f"atom {assembly.bonds.describe(first)}{others} no bond under the model from {source}, whose longest "
             f"cutoff here is {cutoff:.4g} angstrom",
             stacklevel=4,
         )

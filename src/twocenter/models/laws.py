@@ -55,7 +55,7 @@ class Laws:
             with np.errstate(all="ignore"):
                 factors[:, row, inside] = _factors(part.law, self.shells[part.shell], distances[inside])
         if not (sane := abs(factors) < 1e100).all():
-            _, row, bond = np.argwhere(~sane)[0]
+            _, row, bond = np.argwhere(~sane)[0].tolist()
             form, distance = self.parts[row].law.form, distances[bond] * self.length
             raise ValueError(f"{self.name}: the {form} law overflows at {distance:.4g} angstrom")
         factors[1] /= self.length

@@ -82,7 +82,7 @@ class System(Pickled):
         places = np.repeat(first_labels - first_rows[:-1], heights) + np.arange(first_rows[-1])
         atoms = np.repeat(sites.atoms[sites.own.start : sites.own.stop], heights)
         columns = [atoms, *(np.array(column)[places] for column in zip(*labels, strict=True))]
-        return np.rec.fromarrays(columns, names="atom,species,shell,name")  # type: ignore[call-overload]
+        return np.rec.fromarrays(columns, names="atom,species,shell,name")  # type: ignore[call-overload, unused-ignore]
 
     def hamiltonian(self, k: ArrayLike = (0, 0, 0)) -> Any:
         """H(k): sparse at one point, and dense (nk, size, size) at a list of them.

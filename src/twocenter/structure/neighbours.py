@@ -83,7 +83,7 @@ class Neighbourhood:
     def _is_sparse(self, positions: Floats, periodic: NDArray[np.bool_]) -> bool:
         """vesin's grid has a bounded number of cells. Spread over a box that is mostly empty, they grow crowded."""
         spans = [1 if periodic[axis] else np.ptp(positions @ self._inverse[:, axis]) for axis in range(3)]
-        return bool(np.prod(spans * self._heights / self._cutoff + 1) > _SPARSE * self._occupied + 10_000)
+        return bool(np.prod(np.array(spans) * self._heights / self._cutoff + 1) > _SPARSE * self._occupied + 10_000)
 
     def _search_tree(self) -> tuple[Integers, NDArray[np.int32]]:
         """Slower than a grid that is well filled, but as fast for any shape."""
