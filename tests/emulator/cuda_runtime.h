@@ -40,6 +40,8 @@ static inline const char *cudaGetErrorString(cudaError_t error) { return error ?
 #define __shared__ __attribute__((section("shared_memory"))) static
 extern char __start_shared_memory[] __attribute__((visibility("hidden")));
 extern char __stop_shared_memory[] __attribute__((visibility("hidden")));
+/* The linker makes the two symbols only if the section exists, and a kernel may have no shared memory. */
+__shared__ char keeps_the_section[16] __attribute__((used, aligned(16)));
 #define SHARED_MEMORY __start_shared_memory, __stop_shared_memory
 #endif
 

@@ -32,6 +32,8 @@ def compiled(record_property):
             assert cubin.startswith(b"\x7fELF")
             assert "warning" not in log
             of_entry = log.partition("Function properties for run")[2]
+            if "__shared__" not in source:
+                of_entry += "0 bytes smem"  # which ptxas leaves out
             found.append({figure: int(re.search(rf"(\d+) {words}", of_entry)[1]) for figure, words in FIGURES.items()})
         columns = (f"{figure} {'/'.join(str(each[figure]) for each in found):<18}" for figure in FIGURES)
         record_property("CUDA kernels on " + "/".join(ARCHITECTURES), f"{name:<48}{''.join(columns).rstrip()}")
