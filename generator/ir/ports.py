@@ -73,3 +73,8 @@ class Signature(NamedTuple):
     name: str
     inputs: tuple[Port, ...]
     outputs: tuple[Port, ...]
+    is_of_molecule: bool = False  # the bonds are a molecule's pairs, and the results are summed
+
+    def among_its_like(self, port: Port) -> int:
+        """An input's place among those of its shape."""
+        return [each for each in self.inputs if each.shape == port.shape].index(port)

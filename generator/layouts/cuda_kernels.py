@@ -17,7 +17,7 @@ class Variant(NamedTuple):
     precision: str = "double"  # or "float"
     from_table: bool = False
     with_frames: bool = False
-    orbitals_a: int = 0  # if it sums over the pairs of a molecule: how many orbitals the plan's atom A has
+    is_of_molecule: bool = False  # it sums over a molecule's pairs
 
 
 class Launch(NamedTuple):

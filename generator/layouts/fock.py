@@ -147,11 +147,13 @@ def fock_plan(frame: RepulsionFrame, convention: Convention, symmetric: bool = F
     if symmetric:
         triangle = np.tril_indices(len(slots))
         slots, signs = slots[triangle], signs[triangle]
+    numbers = {"integrals": frame.count, "size": tile.size, "tile": tile.size}
+    numbers |= {"orbitals_a": orbital_count(frame.bases[0]), "orbitals_b": orbital_count(frame.bases[1])}
     return Plan(
         family=SYMMETRIC_FOCK if symmetric else FOCK,
         name=frame.plan_name(convention) + ("_symmetric_pair" if symmetric else "_pair"),
         shape=slots.shape,
-        numbers={"integrals": frame.count, "size": tile.size, "tile": tile.size} | orbital_numbers(shells, convention),
+        numbers=numbers | orbital_numbers(shells, convention),
         parts={TURN: turns, TWIN: twins, CONTRIBUTION: contributions, SUM: sums},
         slots=slots.ravel(),
         signs=signs.ravel(),

@@ -39,6 +39,8 @@ NUMBERS = {
     "lmax": "the highest l of a shell",
     "degree": "the highest degree of a harmonic",
     "factored_degree": "the same where the pairs are factored",
+    "orbitals_a": "of atom A in the matrix of a pair",
+    "orbitals_b": "of atom B in it",
     "cycled": "the orbitals are the standard ones of (z, x, y)",
     "cubic": "f shells hold the cubic harmonics",
 }

@@ -101,12 +101,13 @@ class Operation:
     in_float: bool  # whether the extension has it in single precision too
     only_exported: bool  # Python has no use for it
     define: Definition
+    is_of_molecule: bool = False  # see `Signature`
 
     def on(self, plan: PlanView, loops_over_sets: bool = False) -> Driver:
         """The operation's driver for the plans of a view, as it is stated."""
         body = Body(f"run_{self.name}_{plan.name}", self.summary, plan, self.inputs, loops_over_sets)
         self.define(body, plan)
-        return Driver(Signature(self.name, self.inputs, self.outputs), plan, body.function)
+        return Driver(Signature(self.name, self.inputs, self.outputs, self.is_of_molecule), plan, body.function)
 
 
 OPERATIONS: list[Operation] = []

@@ -3,6 +3,7 @@
 The density turns into the bond frame, meets the integrals there, and the result turns back.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import sympy as sp
@@ -131,7 +132,7 @@ def make_force(body: Body, bond: Bond, axes: Array, rates: Array, weights: Array
     body.assign(zip(rates, sp.Matrix(3, 3, list(axes)) * sp.Matrix(list(rates)), strict=True))
 
 
-@operation([FOCK, SYMMETRIC_FOCK], [VECTORS, DENSITY, *_FACTORS, RADIAL[0]], [FOCK_MATRIX], fused=True)
+@operation([FOCK], [VECTORS, DENSITY, *_FACTORS, RADIAL[0]], [FOCK_MATRIX], fused=True)
 def fock(body: Body, plan: PlanView) -> None:
     """coulomb * J + exchange * K."""
     bond = body.bond()
@@ -170,3 +171,10 @@ def fock_gradient(body: Body, plan: PlanView) -> None:
     make_force(body, bond, frame.axes, rates, left, field)
     body.require(checks.moderate(), rates, right, values)  # not all of these reach the rates
     body.write(FORCES, rates)
+
+
+# The same two, summed over the pairs of a molecule.
+MOLECULE_OPERATIONS = (
+    replace(fock, name="molecule_fock", families=(FOCK, SYMMETRIC_FOCK), is_of_molecule=True),
+    replace(fock_gradient, name="molecule_gradient", is_of_molecule=True),
+)

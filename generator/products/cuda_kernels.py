@@ -27,8 +27,8 @@ def kernel_source(variant: Variant, plan: Plan) -> tuple[str, Launch]:
     view = view_of(plan, is_fused(plan) and not variant.with_frames)
     driver = lowered_driver(operation, view, plan, from_curves if variant.from_table else None)
     printer: EntryPrinter
-    if variant.orbitals_a:
-        printer = MoleculePrinter(driver, plan, "the_plan", variant.precision, variant.orbitals_a)
+    if variant.is_of_molecule:
+        printer = MoleculePrinter(driver, plan, "the_plan", variant.precision)
     else:
         printer = BulkPrinter(driver, plan, "the_plan", variant.precision)
     return whole_source(driver, printer), printer.memory.launch

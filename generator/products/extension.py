@@ -26,6 +26,7 @@ from ..operations import OPERATIONS, views
 from ..operations.blocks import blocks as blocks_of
 from ..operations.blocks import gradient
 from ..operations.definition import Operation
+from ..operations.fock import MOLECULE_OPERATIONS
 from ..operations.interpolation import from_curves
 from .constants import constants_sources
 from .factors import factors_source
@@ -37,6 +38,7 @@ _FLOAT_LMAX = 3
 
 # A block's first rows are stored while its later ones are computed, so that the shuffles overlap the arithmetic.
 _DOUBLE = Target(table_reader=from_curves, stores=Pieces.STRETCHES)
+_MOLECULE = Target(table_reader=from_curves, needs_table=True)
 _FLOAT = Target(stores=Pieces.STRETCHES)
 
 
@@ -46,13 +48,15 @@ def extension_sources(lmax: int, tell: Callable[[str], None] = lambda _: None) -
         raise ValueError(f"got LMAX={lmax}; expected 0 to {LARGEST_LMAX}")
     tell(f"deriving the formulas up to l = {lmax}")
     general, fused = _views(lmax)
-    drivers = _drivers((each for each in OPERATIONS if not each.only_exported), [*fused, *general])
+    operations = [each for each in OPERATIONS if not each.only_exported]
+    drivers = _drivers([*operations, *MOLECULE_OPERATIONS], [*fused, *general])
     if lmax >= 2:  # only its blocks, as all its drivers would double the build's time
         drivers.append(blocks_of.on(_fused_dipole(general[1], 2)))
     functions = Library(drivers).kernels
     tell(f"removing the common subexpressions of {len(functions)} kernels")
     side_by_side.prepare(functions)
-    library = Library([compiler.lower(driver, _DOUBLE) for driver in drivers], "double")
+    targets = (_MOLECULE if driver.signature.is_of_molecule else _DOUBLE for driver in drivers)
+    library = Library(list(map(compiler.lower, drivers, targets)), "double")
     tell("writing C")
     files = library_sources(library, lmax) | plain_files("extension")
     files["device_job.h"] = plain_files("cuda")["device_job.h"]  # so that Python can fill its structures
@@ -129,8 +133,7 @@ def library_sources(library: Library, lmax: int) -> dict[str, str]:
         "paths": PATHS,
         "fused": library.fused,
     }
-    follows_plans = not all(driver.plan.is_fused for driver in library.drivers)
-    return c.sources(library, allocates=True, has_fallbacks=follows_plans) | {
+    return c.sources(library, is_extension=True) | {
         **{f"path_{path.name}.c": render("extension/path.c", path=path) for path in PATHS},
         **{name: plain_files("extension")[name] for name in ("call.h", "bloch.h", "bloch_path.h")},
         "bloch.c": render("extension/bloch.c", paths=PATHS),

@@ -9,7 +9,18 @@ static int are_apart(const twoc_job *job, twoc_input input, size_t length, twoc_
     return end <= (uintptr_t)output.data || (uintptr_t)output.data + size * job->n * output.stride <= start;
 }
 
-int twoc_run_job(int path, twoc_operation operation, const twoc_plan *plan, int shared, twoc_job *job)
+int twoc_run_job(int path, twoc_operation operation, const twoc_plan *plan, twoc_job *job, size_t *room)
+{
+    const size_t needed = workspace_size(operation, plan);
+    if (needed > *room) {
+        free(job->work);
+        job->work = malloc(*room = needed);
+    }
+    return job->work ? run(path, operation, plan, job) : TWOC_NO_MEMORY;
+}
+
+/* As twoc_call, for a job that lacks only its strides and its workspace. */
+static int run_on_arrays(int path, twoc_operation operation, const twoc_plan *plan, int shared, twoc_job *job)
 {
     set_strides(operation, plan, job);
     for (int k = 0; k < TWOC_MOST_INPUTS; k++) {
@@ -21,9 +32,8 @@ int twoc_run_job(int path, twoc_operation operation, const twoc_plan *plan, int 
                 return TWOC_BAD_ARGUMENT;
     }
 
-    job->work = malloc(workspace_size(operation, plan));
-    if (!job->work) return TWOC_NO_MEMORY;
-    const int status = run(path, operation, plan, job);
+    size_t room = 0;
+    const int status = twoc_run_job(path, operation, plan, job, &room);
     free(job->work);
     return status;
 }

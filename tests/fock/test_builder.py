@@ -91,6 +91,37 @@ def test_the_matrix_is_the_sum_over_pairs(each_path, rng, species, atoms, conven
         assert_array_equal(out, out.T)
 
 
+@pytest.mark.parametrize("group_orbitals", [1, 7, 30])
+def test_groups_of_any_size_give_the_same_sums(cpu_path, rng, monkeypatch, group_orbitals):
+    """Small groups make many panels, which share shelves. The few S atoms have one shelf across all of them."""
+    tables, given = tables_of("CHS"), cluster(rng, "CCCHHHHHHS", 60)
+    monkeypatch.setattr(molecule, "_GROUP_ORBITALS", 1000)
+    expected = results(tc.FockBuilder(SHELLS, tables), *given)
+    monkeypatch.setattr(molecule, "_GROUP_ORBITALS", group_orbitals)
+    for found, wanted in zip(results(tc.FockBuilder(SHELLS, tables), *given), expected, strict=True):
+        assert_allclose(found, wanted, rtol=0, atol=1e-11)
+
+
+def test_the_gradient_on_whole_shelves_matches_differences(cpu_path, rng):
+    builder, (species, positions, left, right) = builder_for("CHS"), cluster(rng, "CHS", 40)
+    motion = rng.normal(size=positions.shape)
+
+    def energy(step):
+        return np.sum(left * builder.matrix(species, positions + step * motion, right))
+
+    expected = (8 * (energy(1e-4) - energy(-1e-4)) - energy(2e-4) + energy(-2e-4)) / 12e-4
+    assert_allclose(np.sum(motion * builder.gradient(species, positions, left, right)), expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["aabb", "abab"])
+@pytest.mark.parametrize("earlier", [0, 10, 17, 28])
+def test_the_pair_that_fails_is_named_among_many(cpu_path, rng, kind, earlier):
+    species, positions, density, _ = cluster(rng, "H", 30)
+    positions[29] = positions[earlier]
+    with pytest.raises(ValueError, match=rf"atoms {earlier} \(H\) and 29 \(H\) are on one spot"):
+        tc.FockBuilder(SHELLS, tables_of("H", [kind])).matrix(species, positions, density)
+
+
 @pytest.mark.parametrize(("species", "convention"), [("CH", "standard"), ("SUC", "cubic"), ("SC", "e3nn")])
 @pytest.mark.parametrize("on_axes", [False, True])
 def test_the_gradient_matches_differences(path, rng, species, convention, on_axes):

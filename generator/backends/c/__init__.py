@@ -1,7 +1,7 @@
 """The C back end. `sources` gives the files that the extension and an export share.
 
-Its printers of drivers are bulk.py for bundles of bonds, one_bond.py for one bond, sets.py for several sets in the
-lanes of a vector, and bond_by_bond.py for many bonds with no vectors.
+Its printers of drivers are bulk.py for bundles of bonds, molecule.py for bundles of a molecule's pairs, one_bond.py for
+one bond, sets.py for several sets in the lanes of a vector, and bond_by_bond.py for many bonds with no vectors.
 """
 
 from typing import Any
@@ -16,6 +16,7 @@ from ..library import Library
 from ..templates import plain_files, render
 from .bulk import BulkPrinter, workspace_of
 from .expressions import size
+from .molecule import MoleculePrinter
 from .paths import PATHS, Shuffles
 from .printer import print_kernels
 
@@ -31,23 +32,23 @@ RECORD_TYPES: dict[str, Any] = {
 _ANY_PLAN = PlanView("", "", {})
 
 
-def sources(library: Library, allocates: bool = False, has_fallbacks: bool = False) -> dict[str, str]:
+def sources(library: Library, is_extension: bool = False) -> dict[str, str]:
     """The text of each header, by name.
 
-    A library that `allocates` its own workspace has one more status. One that `has_fallbacks` has a driver for any plan
-    beside each fused one, and leaves out the fused ones on a path that defines TWOC_IS_FALLBACK as true.
+    The extension allocates its own workspace, so it has one more status. On a path that defines TWOC_IS_FALLBACK as
+    true, it leaves out each fused driver whose work another one can do.
     """
     precision, paths = library.precision, PATHS if library.drivers else PATHS[:1]
     files = plain_files("c") | {
-        "types.h": render("c/types.h", precision=precision, paths=PATHS, stencil=STENCIL, allocates=allocates),
+        "types.h": render("c/types.h", precision=precision, paths=PATHS, stencil=STENCIL, allocates=is_extension),
         "constants.h": render("c/constants.h", precision=precision, stencil=STENCIL),
         "paths.h": render("c/paths.h", paths=paths, has_drivers=bool(library.drivers)),
         "plan_types.h": render("c/plan_types", **RECORD_TYPES),
     }
     if not library.drivers:
         return files
-    drivers = {driver.function.name: BulkPrinter(driver, precision).text() for driver in library.drivers}
-    spared = {driver.function.name for driver in library.drivers if has_fallbacks and driver.plan.is_fused}
+    drivers = {driver.function.name: _printer(driver, precision).text() for driver in library.drivers}
+    spared = _replaceable(library) if is_extension else set()
     return files | {
         "plan.h": _plan_header(library),
         "job.h": render("c/job.h", **RECORD_TYPES),
@@ -55,13 +56,24 @@ def sources(library: Library, allocates: bool = False, has_fallbacks: bool = Fal
         "kernels.h": print_kernels(library.kernels, precision),
         "drivers.h": render("c/drivers.h", drivers=drivers, choices=_choices(library), spared=spared),
         "body.h": _body(library),
-        "sizes.h": _sizes(library, allocates),
+        "sizes.h": _sizes(library, is_extension),
     }
 
 
 def most_ports(library: Library) -> tuple[int, int]:
     """The most inputs and the most outputs that an operation has."""
     return max(len(each.inputs) for each in library.signatures), max(len(each.outputs) for each in library.signatures)
+
+
+def _printer(driver: Driver, precision: str) -> BulkPrinter:
+    return (MoleculePrinter if driver.signature.is_of_molecule else BulkPrinter)(driver, precision)
+
+
+def _replaceable(library: Library) -> set[str]:
+    """The names of the fused drivers whose operation also has a driver for any plan of their family."""
+    general = {(each.signature, each.plan.family) for each in library.drivers if not each.plan.is_fused}
+    fused = (each for each in library.drivers if each.plan.is_fused)
+    return {each.function.name for each in fused if (each.signature, each.plan.family) in general}
 
 
 def _body(library: Library) -> str:
@@ -72,6 +84,7 @@ def _body(library: Library) -> str:
         gathers=library.holds(nodes.Gather, nodes.SharedGather),
         scatters=library.holds(nodes.Scatter),
         adds=has_adding_store or library.holds(nodes.Scatter),
+        has_molecules=any(each.is_of_molecule for each in library.signatures),
         stores_early=library.holds(nodes.WhenPlaced),
     )
 

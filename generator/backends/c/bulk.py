@@ -32,9 +32,11 @@ def _room(statement: nodes.Allocate) -> str:
 class BulkPrinter(Printer):
     """The printer of a driver as a function of a plan and a job, which templates/c/job.h describes."""
 
+    next_bundle = "bundle_from(next, n, job->traffic)"
+
     def __init__(self, driver: Driver, precision: str) -> None:
         super().__init__(driver.function, precision)
-        self._signature = driver.signature
+        self.signature = driver.signature
         self._workspace = workspace_of(driver)
         self._before_loop: list[str] = []
         self._placements: list[Placement] = []
@@ -42,7 +44,7 @@ class BulkPrinter(Printer):
 
     def text(self) -> str:
         body = self.function.body
-        each_bundle = ["const bundle bonds = bundle_from(next, n, job->traffic);"]
+        each_bundle = [f"const bundle bonds = {self.next_bundle};"]
         if any(IS_OWN in mentions(statement) for statement in body):
             each_bundle.append(f"const mask {IS_OWN} = own_lanes(bonds);")
         each_bundle += self.lines(body)
@@ -118,9 +120,9 @@ class BulkPrinter(Printer):
     def _array_of(self, port: Port) -> str:
         if port.has_sets:
             raise self.refusal(f"the sets of {port.name}")
-        if port in self._signature.inputs:
-            return f"job->inputs[{self._signature.inputs.index(port)}]"
-        return f"job->outputs[{self._signature.outputs.index(port)}]"
+        if port in self.signature.inputs:
+            return f"job->inputs[{self.signature.inputs.index(port)}]"
+        return f"job->outputs[{self.signature.outputs.index(port)}]"
 
     def _piece(self, transfer: Transfer) -> tuple[int, sp.Expr]:
         """The first number within the section that a transfer moves, and the count of them."""

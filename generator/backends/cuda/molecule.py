@@ -6,7 +6,7 @@ from ...ir import nodes
 from ...ir.analysis import allocations
 from ...ir.drivers import Driver
 from ...ir.nodes import walk
-from ...ir.ports import STATUS_PORT, Port
+from ...ir.ports import STATUS_PORT
 from ...layouts.cuda_kernels import WARP
 from ...layouts.plan import BLOCK, SYMMETRIC_FOCK, XYZ, Plan
 from ..c.expressions import pointer
@@ -23,13 +23,12 @@ class MoleculePrinter(EntryPrinter):
 
     job_type = "twoc_device_molecule"
 
-    def __init__(self, driver: Driver, plan: Plan, plan_function: str, precision: str, orbitals_a: int) -> None:
+    def __init__(self, driver: Driver, plan: Plan, plan_function: str, precision: str) -> None:
         super().__init__(driver, plan, plan_function, precision)
         transfers = [each for each in walk(driver.function.body) if isinstance(each, nodes.Transfer)]
         self._status = self.value(transfers[-1].array[0])
-        is_symmetric = plan.family == SYMMETRIC_FOCK
-        side = int((2 * plan.shape[0]) ** 0.5) if is_symmetric else plan.shape[0]
-        self._sizes = f"{orbitals_a}, {side - orbitals_a}, {as_bool(is_symmetric)}, {as_bool(self.is_fused)}"
+        orbitals = f"{plan.numbers['orbitals_a']}, {plan.numbers['orbitals_b']}"
+        self._sizes = f"{orbitals}, {as_bool(plan.family == SYMMETRIC_FOCK)}, {as_bool(self.is_fused)}"
         from_table = {each.array.name for each in allocations(driver.function) if each.is_padded}
         self.memory = memory_of(driver, plan, precision, WARP, from_table - {each.array.name for each in transfers})
 
@@ -48,12 +47,13 @@ class MoleculePrinter(EntryPrinter):
 
     def load(self, statement: nodes.Load) -> Lines:
         port, array = statement.port, statement.array
+        which = self.signature.among_its_like(port)
         if port.shape == (XYZ,):
             yield " ".join(f"{self.value(each)} = pair.vector[{axis}];" for axis, each in enumerate(array))
         elif port.shape == ():
-            yield f"{self.value(array[0])} = job.factors[{self._among_its_like(port)}];"
+            yield f"{self.value(array[0])} = job.factors[{which}];"
         elif port.shape == (BLOCK,) and statement.piece is None and not statement.adds:
-            yield f"matrix.load(job.densities[{self._among_its_like(port)}], {pointer(array)});"
+            yield f"matrix.load(job.densities[{which}], {pointer(array)});"
         else:
             raise self.refusal(f"this load of {port.name}")
 
@@ -70,7 +70,3 @@ class MoleculePrinter(EntryPrinter):
             yield f"matrix.add(stage, {pointer(statement.array)});"
         else:
             raise self.refusal(f"this store of {port.name}")
-
-    def _among_its_like(self, port: Port) -> int:
-        """An input's place among those of its shape."""
-        return [each for each in self.signature.inputs if each.shape == port.shape].index(port)

@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ..generator.layouts.tables import LINE
 from ..masks import refuse_masked
 
 Array = NDArray[np.float64]
@@ -120,3 +121,9 @@ def check_out(out: object, shape: Shape, inputs: Mapping[str, NDArray[Any]], dty
     for name, array in inputs.items():
         if np.shares_memory(out, array):
             raise ValueError(f"out overlaps {name}; expected an array of its own")
+
+
+def aligned_zeros(length: int) -> Array:
+    """Zeros that start on a cache line."""
+    storage = np.zeros(length + LINE)
+    return storage[-storage.ctypes.data // storage.itemsize % LINE :][:length]

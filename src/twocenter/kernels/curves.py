@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..generator.layouts.plan import FAMILIES, TABLES, TERM
 from ..generator.layouts.tables import LINE
 from . import native
-from .arrays import Array
+from .arrays import Array, aligned_zeros
 from .batch import run, run_carefully
 from .calls import BoundCall, bind
 from .native import ffi, lib
@@ -41,8 +41,7 @@ class Curves(Tabulated):
         points, self.count = int(lengths.sum()), grids[0].shape[1]
         # Each row fills whole cache lines or half of one, so that no load of a kernel straddles two.
         stride = LINE // 2 if self.count <= LINE // 2 else -(-self.count // LINE) * LINE
-        storage = np.zeros(points * stride + LINE)
-        padded = storage[-storage.ctypes.data // 8 % LINE :][: points * stride].reshape(points, stride)
+        padded = aligned_zeros(points * stride).reshape(points, stride)
         np.concatenate(grids, out=padded[:, : self.count])
         padded.flags.writeable = False
         self.rows: Array = padded[:, : self.count]

@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 from ..generator.layouts.fock import molecule_plan
 from ..generator.layouts.plan import Indices
 from . import native
-from .arrays import Array
+from .arrays import Array, aligned_zeros
 from .curves import Curves
 from .native import ffi, lib
-from .plans import structure, to_c
+from .plans import to_c
 from .repulsion import Repulsion
 from .rotator import rotator_of
+from .shelves import Shelves, Spots, each_number
 from .threads import map_in_order
 
-_GROUP_ORBITALS = 128  # so that a panel's densities and its part of the matrix fit the cache
+_GROUP_ORBITALS = 128  # so that a strip's rows are still in the cache when they are mirrored
 _ORBITALS_FOR_A_THREAD = 256  # a thread costs more than it gains on fewer
 
 
@@ -50,49 +51,68 @@ class Pairings:
             pairings = ffi.new("twoc_pairing[]", self.species_count**2)
             for (earlier, later), each in self.interactions.items():
                 listed = [self._interaction(interaction, symmetric) for interaction in each]
-                longest = min((interaction.longest for interaction in each), default=inf)
-                pairings[later * self.species_count + earlier] = (len(listed), listed, longest)
+                pairings[later * self.species_count + earlier] = (len(listed), listed)
             self._arrays.setdefault(symmetric, pairings)
         return self._arrays[symmetric]
 
     def _interaction(self, interaction: Interaction, symmetric: bool) -> tuple[Any, ...]:
-        kernel, curves, is_reversed, reach, _ = interaction
+        kernel, curves, is_reversed, reach, longest = interaction
         if (key := (kernel, symmetric, is_reversed)) not in self._plans:
             rotator = rotator_of(kernel)
             self._plans.setdefault(key, to_c(molecule_plan(rotator.frame, rotator.convention, symmetric, is_reversed)))
-        return self._plans[key], curves.pointer, -1.0 if is_reversed else 1.0, reach
+        return self._plans[key], curves.pointer, -1.0 if is_reversed else 1.0, reach, longest
 
 
 class _OwnBlocks(NamedTuple):
-    """The elements of the atoms' own blocks, one atom after the other."""
+    """The elements of the atoms' own blocks, one atom after the other: on the shelves, and in the matrix."""
 
-    starts: Indices
+    on_shelves: Spots
     rows: Indices
     columns: Indices
 
 
 class Molecule:
-    """Where the atoms of given species lie in a matrix, and their groups."""
+    """Where the atoms of given species lie in a matrix and on the shelves, and their groups."""
 
     def __init__(self, pairings: Pairings, species: Indices, sizes: Indices) -> None:
         """`sizes` counts each atom's orbitals. `orbitals`, (atoms + 1,), has where they start."""
         self.pairings, self.species, self._sizes = pairings, species, sizes
         self.orbitals = np.concatenate([[0], np.cumsum(sizes)])
         self.size = int(self.orbitals[-1])
-        shares = np.maximum(sizes / _GROUP_ORBITALS, 1 / (lib.TWOC_MOST_IN_GROUP - 1))
-        group_of = (np.cumsum(shares) - shares).astype(np.intp)
-        self._groups = np.append(np.unique(group_of, return_index=True)[1], len(species))
-        self._sorted = np.lexsort((species, group_of))
         self.on_gpu: dict[object, Any] = {}  # its lists of atoms there
+        group_starts = np.unique(self.orbitals[:-1] // _GROUP_ORBITALS, return_index=True)[1]
+        self._groups = np.append(group_starts, len(species))
+        self._shelves = Shelves(species, pairings.species_count)
+        self._axes = self._shelves.spots(np.full(len(species), 3))
 
     @cached_property
     def _own_blocks(self) -> dict[bool, _OwnBlocks]:
         """For densities that are symmetric, and for others."""
-        sizes, starts = self._sizes, np.concatenate([[0], np.cumsum(self._sizes**2)])
-        atoms = np.repeat(np.arange(len(sizes)), sizes**2)
-        rows, columns = self.orbitals[atoms] + np.divmod(np.arange(len(atoms)) - starts[atoms], sizes[atoms])
-        lower, lower_starts = rows >= columns, np.concatenate([[0], np.cumsum(sizes * (sizes + 1) // 2)])
-        return {False: _OwnBlocks(starts, rows, columns), True: _OwnBlocks(lower_starts, rows[lower], columns[lower])}
+        sizes = self._sizes
+        atoms, elements = each_number(sizes**2)
+        rows, columns = self.orbitals[atoms] + np.divmod(elements, sizes[atoms])
+        lower = rows >= columns
+        return {
+            True: _OwnBlocks(self._shelves.spots(sizes * (sizes + 1) // 2), rows[lower], columns[lower]),
+            False: _OwnBlocks(self._shelves.spots(sizes**2), rows, columns),
+        }
+
+    @cached_property
+    def _fixed_fields(self) -> dict[str, Any]:
+        """Those of a `twoc_molecule` that no call changes."""
+        shelves = self._shelves
+        lists = {
+            "species": self.species,
+            "places": shelves.places,
+            "orbitals": self.orbitals,
+            "next_places": shelves.next_places,
+            "atom_at": shelves.atom_at,
+            "orbital_at": self.orbitals[shelves.atom_at],
+            "groups": self._groups,
+        }
+        fields = {name: _integers(array) for name, array in lists.items()}
+        largest_side = int(self._sizes.max(initial=0))
+        return fields | {"species_count": self.pairings.species_count, "size": self.size, "largest_side": largest_side}
 
     def run(
         self,
@@ -106,29 +126,35 @@ class Molecule:
     ) -> None:
         """Fills `out` with the matrix of one density, or with the gradient for two. All arrays are contiguous."""
         own, is_matrix = self._own_blocks[symmetric], len(densities) == 1
-        integers = {"species": self.species, "orbitals": self.orbitals, "own_starts": own.starts}
-        integers |= {"groups": self._groups, "sorted": self._sorted}
-        arrays: dict[str, tuple[str, NDArray[Any]]] = {"is_wanted": ("uint8_t", is_wanted)}
-        arrays |= {name: ("int64_t", np.asarray(array, np.int64)) for name, array in integers.items()}
-        arrays |= {"positions": ("double", positions)} | ({"matrix": ("double", out)} if is_matrix else {})
-        numbers = {
+        fields = self._fixed_fields | {  # which keep the arrays alive
             "path": native.path,
             "symmetric": symmetric,
-            "species_count": self.pairings.species_count,
             "pairings": self.pairings.to_c(symmetric),
-            "atoms": len(positions),
-            "coulomb": factors[0],
-            "exchange": factors[1],
-            "densities": [ffi.from_buffer("double[]", each) for each in densities],
-            "own_blocks": [ffi.from_buffer("double[]", each[own.rows, own.columns]) for each in densities],
+            "own_starts": _integers(own.on_shelves.starts),
+            "is_wanted": ffi.from_buffer("uint8_t[]", is_wanted),
+            "positions": _doubles(self._axes.shelved(positions)),
+            "factors": factors,
+            "densities": [_doubles(each) for each in densities],
+            "own_blocks": [_doubles(own.on_shelves.shelved(each[own.rows, own.columns])) for each in densities],
+            "matrix": _doubles(out) if is_matrix else ffi.NULL,
         }
-        molecule, shape = structure("twoc_molecule", numbers, arrays), len(own.rows) if is_matrix else out.shape
+        summed = own.on_shelves if is_matrix else self._axes
+        total = self._sum_strips(ffi.new("twoc_molecule *", fields), summed.length, threads)[summed.spots]
+        if not is_matrix:
+            out[...] = total.reshape(out.shape)
+            return
+        out[own.rows, own.columns] = total
+        if symmetric:
+            out[own.columns, own.rows] = total
+
+    def _sum_strips(self, molecule: Any, length: int, threads: int) -> Array:
+        """Runs all strips, and gives the total of their shelved sums, (length,)."""
 
         def strip(group: int) -> tuple[int, Any, Array]:
-            sums, bad = np.zeros(shape), ffi.new("int64_t[2]")
-            return lib.twoc_molecule_strip(molecule, group, ffi.from_buffer("double[]", sums), bad), bad, sums
+            sums, bad = aligned_zeros(length), ffi.new("int64_t[2]")
+            return lib.twoc_molecule_strip(molecule, group, _doubles(sums), bad), bad, sums
 
-        total, threads = np.zeros(shape), min(threads, max(1, self.size // _ORBITALS_FOR_A_THREAD))
+        total, threads = np.zeros(length), min(threads, max(1, self.size // _ORBITALS_FOR_A_THREAD))
         # The longest strips go first, so that threads finish together.
         for status, bad, sums in map_in_order(strip, range(len(self._groups) - 1)[::-1], threads):
             if status == lib.TWOC_NO_MEMORY:
@@ -136,9 +162,12 @@ class Molecule:
             if status:
                 raise PairError(status == lib.TWOC_BAD_ARGUMENT, *bad)
             total += sums
-        if not is_matrix:
-            out[...] = total
-            return
-        out[own.rows, own.columns] = total
-        if symmetric:
-            out[own.columns, own.rows] = total
+        return total
+
+
+def _integers(array: Indices) -> Any:
+    return ffi.from_buffer("int64_t[]", np.ascontiguousarray(array, np.int64))
+
+
+def _doubles(array: Array) -> Any:
+    return ffi.from_buffer("double[]", array)

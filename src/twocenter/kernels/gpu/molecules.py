@@ -35,8 +35,8 @@ class Sum(NamedTuple):
 
 def molecule_variant(repulsion: Repulsion, is_gradient: bool, symmetric: bool) -> tuple[Variant, Rotator]:
     """The kernel for the pairs of one interaction, and the rotator that has its plan."""
-    orbitals_a, rotator = orbital_count(repulsion.shells[0]), rotator_of(repulsion)
-    variant = Variant("fock_gradient" if is_gradient else "fock", from_table=True, orbitals_a=orbitals_a)
+    rotator = rotator_of(repulsion)
+    variant = Variant("fock_gradient" if is_gradient else "fock", from_table=True, is_of_molecule=True)
     return variant, rotator.symmetric_fock if symmetric else rotator.fock
 
 
