@@ -20,10 +20,8 @@ Call = Callable[[], Any]
 def in_torch(blocks: Callable[..., Any], vectors: np.ndarray, integrals: np.ndarray, weights: np.ndarray) -> Call:
     import torch
 
-    tensors, cotangent = (
-        [torch.tensor(each, requires_grad=True) for each in (vectors, integrals)],
-        torch.tensor(weights),
-    )
+    tensors = [torch.tensor(each, requires_grad=True) for each in (vectors, integrals)]
+    cotangent = torch.tensor(weights)
     return lambda: (value := blocks(*tensors), *torch.autograd.grad(value, tensors, cotangent))
 
 

@@ -82,9 +82,8 @@ class ByHand:
             terms = (phases[:, self.translations] * flat for phases in (angles.cos(), angles.sin()))
             parts = [flat.new_zeros(len(kpoints), self.count).index_add(1, self.elements, each) for each in terms]
         half = torch.complex(*parts).reshape(len(kpoints), -1, self.size, self.size).transpose(0, 1)
-        diagonal = (
-            torch.cat(list(onsite.values()))[self.shell_of] if isinstance(onsite, dict) else onsite + 0 * self.shell_of
-        )
+        by_shell = torch.cat(list(onsite.values())) if isinstance(onsite, dict) else flat.new_full((5,), onsite)
+        diagonal = by_shell[self.shell_of]
         return half + half.mH + torch.diag_embed(diagonal)[:, None]
 
 
@@ -110,10 +109,8 @@ def matrices_and_levels(name: str, bonds: tc.Bonds, kpoints: Any) -> None:
     h, s = (each.detach().requires_grad_() for each in ours())
     for way in (False, True):
         torch.testing.assert_close(theirs(way)[0], h)
-    inputs, calls = (
-        [vectors, *hopping.values(), *overlap.values()],
-        [ours, partial(theirs, False), partial(theirs, True)],
-    )
+    inputs = [vectors, *hopping.values(), *overlap.values()]
+    calls = [ours, partial(theirs, False), partial(theirs, True)]
     mine, *others = best_times(
         *(partial(there_and_back, each, inputs, torch.randn_like(h)) for each in calls), rounds=20
     )

@@ -2,12 +2,20 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from .conventions import Convention, Order
+from .plan import Indices
 
 
 def orbital_count(shells: Sequence[int]) -> int:
     """The number of orbitals in shells with these l."""
     return sum(2 * l + 1 for l in shells)
+
+
+def shell_of_each_orbital(shells: Sequence[int]) -> Indices:
+    """The index of each orbital's shell, (orbitals,)."""
+    return np.repeat(np.arange(len(shells)), [2 * l + 1 for l in shells])
 
 
 def orbital_slots(orders: Sequence[Order]) -> list[tuple[int, int, int]]:

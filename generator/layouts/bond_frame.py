@@ -57,6 +57,7 @@ class BondFrame:
         self._ms = [np.concatenate([np.arange(-l, l + 1) for l in of_index]) for of_index in self.shells]
         _, sources, _ = self._flat_terms(self._nonzero_elements())
         self._independent = self._in_order(np.unique(sources))
+        self._ascending = np.argsort(self._independent)
 
     def _check_limits(self) -> None:
         check_limits(self.shells, "bond-frame")
@@ -106,8 +107,7 @@ class BondFrame:
         terms, and one that vanishes has none.
         """
         places, sources, factors = self._flat_terms(elements)
-        ascending = np.argsort(self._independent)
-        return places, ascending[np.searchsorted(self._independent, sources, sorter=ascending)], factors
+        return places, self._ascending[np.searchsorted(self._independent, sources, sorter=self._ascending)], factors
 
     def _nonzero_elements(self) -> Indices:
         """The (i, j, k, l) of the few elements that the bond's symmetry does not make zero: (4, n)."""

@@ -24,7 +24,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .bases import basis_name, orbital_count
+from .bases import basis_name, orbital_count, shell_of_each_orbital
 from .bond_frame import MAX_RANK, BondFrame, RepulsionFactors, Symmetry, check_limits
 from .conventions import CONVENTIONS, Convention, Order
 from .distributions import Side
@@ -77,7 +77,7 @@ class OperatorFrame(BondFrame):
 
     def _in_order(self, independent: Indices) -> Indices:
         elements = np.unravel_index(independent, self.shape)
-        shells = [_shell_of_each_orbital(own)[index] for own, index in zip(self.shells, elements, strict=True)]
+        shells = [shell_of_each_orbital(own)[index] for own, index in zip(self.shells, elements, strict=True)]
         return independent[np.lexsort(shells[::-1])]
 
     @property
@@ -117,10 +117,6 @@ class OperatorFrame(BondFrame):
         components = Side(orders, [_STANDARD.order(0)], symmetric=False, uncycled=convention.cycled)
         a, b = map(convention.orders, self.bases)
         return components, Side(a, b, symmetric=False)
-
-
-def _shell_of_each_orbital(shells: Sequence[int]) -> Indices:
-    return np.repeat(np.arange(len(shells)), 2 * np.array(shells) + 1)
 
 
 def operator_plan(frame: OperatorFrame, convention: Convention) -> Plan:

@@ -26,10 +26,8 @@ DISTANCES = 0.25 * np.arange(1, 161)
 @cache
 def table(a, b, kind):
     """Smooth, with no relation among its integrals. All kinds but aabb end at 4."""
-    rng, count = (
-        np.random.default_rng(list(map(ord, a + b + kind))),
-        len(tc.Repulsion(SHELLS[a], SHELLS[b], kind).labels),
-    )
+    rng = np.random.default_rng(list(map(ord, a + b + kind)))
+    count = len(tc.Repulsion(SHELLS[a], SHELLS[b], kind).labels)
     values = rng.normal(size=count) * np.cos(np.outer(DISTANCES, rng.uniform(0.01, 0.1, count)))
     return tc.RadialTable(values, 0.25) if kind == "aabb" else tc.RadialTable(values[:12], 0.25, tail=1.0)
 

@@ -60,11 +60,9 @@ def test_computed_tables_are_compared_at_their_own_rows():
 def test_the_longer_of_two_tables_that_agree_serves_both_orders(distance, rng):
     short = {("H", "C", "aabb"): rows(S, SP, "aabb")[:100] * (1 + 5e-5)}
     builder = builder_of(short | {("C", "H", "aabb"): rows(SP, S, "aabb")})
-    positions, density, order = (
-        np.array([[0, 0, 0], [0.6, 0, 0.8]]) * distance,
-        rng.normal(size=(5, 5)),
-        [4, 0, 1, 2, 3],
-    )
+    positions = np.array([[0, 0, 0], [0.6, 0, 0.8]]) * distance
+    density = rng.normal(size=(5, 5))
+    order = [4, 0, 1, 2, 3]
     swapped = builder.matrix(["H", "C"], positions[::-1], density[order][:, order])
     assert_allclose(swapped, builder.matrix(["C", "H"], positions, density)[order][:, order], rtol=0, atol=1e-13)
 

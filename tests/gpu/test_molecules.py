@@ -53,11 +53,9 @@ def test_the_gradient_of_a_stack_is_the_cpus_and_has_the_same_bits_in_each_run(g
 @pytest.mark.parametrize("fault", ["one spot", "position", "density", "too long"])
 def test_a_bad_pair_raises_the_error_of_the_cpu(gpu, rng, fault):
     table = tc.RadialTable(1 / np.arange(1.0, 100)[:, None], 0.5)
-    builder, positions, density = (
-        tc.FockBuilder({"H": "s"}, {("H", "H", "aabb"): table}),
-        rng.normal(size=(6, 3)),
-        np.eye(6),
-    )
+    builder = tc.FockBuilder({"H": "s"}, {("H", "H", "aabb"): table})
+    positions = rng.normal(size=(6, 3))
+    density = np.eye(6)
     if fault == "density":
         density[4, 2] = np.nan
     else:

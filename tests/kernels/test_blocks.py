@@ -91,11 +91,9 @@ def test_names_follow_the_input():
 def test_turning_the_bond_turns_the_block(a, b, seed):
     rng = np.random.default_rng(seed)
     sk = tc.SlaterKoster(a, b)
-    vector, integrals, axes = (
-        rng.normal(size=3),
-        rng.normal(size=len(sk.labels)),
-        reference.random_axes(rng, 2)[seed % 2],
-    )
+    vector = rng.normal(size=3)
+    integrals = rng.normal(size=len(sk.labels))
+    axes = reference.random_axes(rng, 2)[seed % 2]
     expected = reference.rotation(a, axes) @ sk.blocks(vector, integrals) @ reference.rotation(b, axes).T
     assert_allclose(sk.blocks(axes @ vector, integrals), expected, rtol=0, atol=2e-13)
 

@@ -100,11 +100,9 @@ def test_repulsion(convention, kind, rng):
     shells = {"a": [lmax, 0], "b": [1, 2]}
     rep, standard = tc.Repulsion(*shells.values(), kind, argument), tc.Repulsion(*shells.values(), kind)
     matrices = [matrix(name, shells[atom]) for atom in kind]
-    vector, (integrals, slopes), weights = (
-        rng.normal(size=3),
-        rng.normal(size=(2, len(rep.labels))),
-        rng.normal(size=rep.shape),
-    )
+    vector = rng.normal(size=3)
+    (integrals, slopes) = rng.normal(size=(2, len(rep.labels)))
+    weights = rng.normal(size=rep.shape)
     expected = np.einsum("pi,qj,rk,sl,ijkl->pqrs", *matrices, standard.blocks(vector, integrals), optimize=True)
     assert_allclose(rep.blocks(vector, integrals), expected, rtol=0, atol=1e-13)
     assert_allclose(rep.pack(rep.blocks([0, 0, 1], integrals)), integrals, rtol=0, atol=1e-13)

@@ -65,11 +65,9 @@ bases = st.lists(st.integers(0, 3), min_size=1, max_size=2)
 def test_symmetries(a, b, kind, seed):
     rng = np.random.default_rng(seed)
     rep = tc.Repulsion(a, b, kind)
-    vector, integrals, axes = (
-        rng.normal(size=3),
-        rng.normal(size=len(rep.labels)),
-        reference.random_axes(rng, 2)[seed % 2],
-    )
+    vector = rng.normal(size=3)
+    integrals = rng.normal(size=len(rep.labels))
+    axes = reference.random_axes(rng, 2)[seed % 2]
     tensor = rep.blocks(vector, integrals)
     matrices = [reference.rotation(a if atom == "a" else b, axes) for atom in kind]
     turned = np.einsum("pi,qj,rk,sl,ijkl->pqrs", *matrices, tensor, optimize=True)

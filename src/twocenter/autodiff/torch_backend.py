@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,10 @@ from ..kernels.gpu.arrays import is_on_gpu
 from ..kernels.gpu.libraries import Torch as TorchOnGpu
 from ..masks import refuse_masked
 from ..templates.python.runtime import Torch
-from . import compiled, torch_operators
+from . import torch_operators
 from .backend import Arrays, Backend, LinearMap, Rule, Segment
 from .kernels import lenient
-from .rules import Member
-from .torch_routes import BLOCKS, cpu_threads
+from .torch_nodes import FlatBlocksNode, LinearNode, RuleNode
 
 _MOST_ITEMS = 4096  # that are read one by one
 _REAL = torch.float32, torch.float64
@@ -82,22 +80,22 @@ class TorchBackend(Torch, Backend):
         tensors = vectors, *integrals, *rest
         if torch.compiler.is_compiling() or not groups or not _only_backward_follows(tensors):
             return super().flat_blocks(groups, vectors, integrals, rest)
-        return _FlatBlocks.apply(groups, *tensors)
+        return FlatBlocksNode.apply(groups, *tensors)
 
     def apply(self, linear: LinearMap, *arrays: Any) -> Any:
         if torch.compiler.is_compiling() or not linear.is_compiled or not torch_hooks.is_unobserved(arrays):
             return linear.by_arrays(self, *arrays)
         given = arrays[0]
         if given.is_cpu and "cpu" in torch_operators.COMPILED_DEVICES:
-            return _Linear.apply(linear, None, *arrays)
+            return LinearNode.apply(self, linear, None, *arrays)
         if is_on_gpu(given) and not torch.version.hip:
             dtype = np.float32 if given.dtype == torch.float32 else np.float64
             if launch := linear.gpu_launcher(dtype, given.device.index or 0, lambda: TorchOnGpu(given).stream):
-                return _Linear.apply(linear, launch, *arrays)
+                return LinearNode.apply(self, linear, launch, *arrays)
         return linear.by_arrays(self, *arrays)
 
     def follow(self, rule: Rule, *inputs: Any) -> tuple[Any, ...]:
-        return tuple(_Followed.apply(rule, *inputs))
+        return tuple(RuleNode.apply(self, rule, *inputs))
 
     def is_differentiated(self, *arrays: Any) -> bool:
         tensors = [each for each in arrays if each is not None]
@@ -131,112 +129,7 @@ class TorchBackend(Torch, Backend):
 BACKEND = TorchBackend(torch)
 
 
-def _primals(tensors: Arrays) -> list[Any]:
-    return [None if each is None else forward_ad.unpack_dual(each, level=0).primal for each in tensors]
-
-
 def _only_backward_follows(tensors: Arrays) -> bool:
     """Whether the CPU's kernels serve the tensors, and nothing follows them but autograd's reverse mode."""
     is_direct = "cpu" in torch_operators.COMPILED_DEVICES and torch_hooks.may_skip_dispatcher(tensors)
     return is_direct and all(forward_ad.unpack_dual(each).tangent is None for each in tensors)
-
-
-class _FlatBlocks(torch.autograd.Function):
-    """`flat_blocks` as one node of the graph. For a small batch, each node costs more than its kernel does."""
-
-    @staticmethod
-    def forward(ctx: Any, groups: Sequence[tuple[str, Segment]], vectors: Any, *others: Any) -> torch.Tensor:
-        integrals, rest = others[: len(groups)], [each.numpy(force=True) for each in others[len(groups) :]]
-        ctx.groups, ctx.shapes = groups, [*(shape for _, shape in groups), *(each.shape for each in rest)]
-        ctx.save_for_backward(vectors, *integrals)
-        bonds, start = vectors.numpy(force=True), 0
-        flat = np.empty(sum(map(prod, ctx.shapes)), bonds.dtype)
-        for place, shape in enumerate(ctx.shapes):
-            out, start = flat[start : start + prod(shape)].reshape(shape), start + prod(shape)
-            if place < len(groups):
-                own, bonds = bonds[: len(out)], bonds[len(out) :]
-                compiled.fill(groups[place][0], BLOCKS, [own, integrals[place].numpy(force=True)], cpu_threads(), [out])
-            else:
-                out[...] = rest[place - len(groups)]
-        return torch.from_numpy(flat)
-
-    @staticmethod
-    def backward(ctx: Any, cotangent: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        (vectors, *integrals), groups = ctx.saved_tensors, ctx.groups
-        parts = cotangent.split(list(map(prod, ctx.shapes)))
-        weights = [part.reshape(shape) for part, shape in zip(parts, ctx.shapes, strict=True)]
-        by_group = zip(groups, vectors.split([shape[0] for _, shape in groups]), integrals, weights, strict=False)
-        found = [torch_operators.evaluate(lenient(key), Member(True, 0), given) for (key, _), *given in by_group]
-        by_vectors, by_integrals = zip(*found, strict=True)
-        return None, torch.cat(by_vectors), *by_integrals, *weights[len(groups) :]
-
-
-class _Linear(torch.autograd.Function):
-    """A linear map's compiled code, for tensors that only autograd follows. `launch` is None on the CPU."""
-
-    @staticmethod
-    def forward(ctx: Any, linear: LinearMap, launch: Any, *arrays: torch.Tensor) -> torch.Tensor:
-        ctx.linear = linear
-        ctx.save_for_backward(*arrays)
-        ctx.save_for_forward(*arrays)
-        ctx.set_materialize_grads(False)
-        if launch is None:
-            numbers = [each.numpy(force=True) for each in arrays]
-            out = np.empty(linear.result_shape(*numbers), numbers[0].dtype)
-            linear.on_cpu(*numbers, out=out)
-            return torch.from_numpy(out)
-        result = arrays[0].new_empty(linear.result_shape(*arrays))
-        plain = [each.detach().resolve_neg().contiguous() for each in arrays]
-        launch(TorchOnGpu(result).stream, plain, [each.data_ptr() for each in (*plain, result)])
-        return result
-
-    @staticmethod
-    def backward(ctx: Any, cotangent: torch.Tensor | None) -> tuple[torch.Tensor | None, ...]:
-        linear, arrays = ctx.linear, ctx.saved_tensors
-        found: list[torch.Tensor | None] = [None] * len(arrays)
-        if cotangent is not None and ctx.needs_input_grad[2]:
-            found[0] = BACKEND.apply(linear.transposed(), cotangent, *arrays[1:])
-        if cotangent is not None and ctx.needs_input_grad[3]:
-            found[1] = linear.by_parameter(BACKEND, cotangent, *arrays)
-        return None, None, *found
-
-    @staticmethod
-    def jvp(ctx: Any, *changes: torch.Tensor | None) -> Any:
-        linear, arrays, (of_given, of_parameter) = ctx.linear, _primals(ctx.saved_tensors), changes[2:4]
-        terms = [] if of_given is None else [BACKEND.apply(linear, of_given, *arrays[1:])]
-        if of_parameter is not None:
-            terms.append(linear.along(BACKEND, of_parameter, *arrays))
-        return sum(terms[1:], terms[0])
-
-
-class _Followed(torch.autograd.Function):
-    """A rule, under autograd and all transforms."""
-
-    generate_vmap_rule = True
-
-    @staticmethod
-    def forward(rule: Rule, h: Any, s: Any, levels: Any, states: Any) -> tuple[Any, ...]:
-        return rule.value(BACKEND, h, s, levels, states)
-
-    @staticmethod
-    def setup_context(ctx: Any, inputs: Arrays, output: Any) -> None:
-        ctx.rule, *tensors = inputs
-        ctx.save_for_backward(*tensors)
-        ctx.save_for_forward(*tensors)
-        ctx.set_materialize_grads(False)
-
-    @staticmethod
-    def backward(ctx: Any, *cotangents: torch.Tensor | None) -> tuple[torch.Tensor | None, ...]:
-        if all(each is None for each in cotangents):
-            return (None,) * 5
-        return None, *ctx.rule.gradients(BACKEND, ctx.saved_tensors, cotangents), None, None
-
-    @staticmethod
-    def jvp(ctx: Any, *changes: torch.Tensor | None) -> Any:
-        with torch_hooks.forward_mode():  # or an outer jvp would take the result for a constant
-            inputs = _primals(ctx.saved_tensors)
-            dh, ds = (
-                torch.zeros_like(given) if change is None and given is not None else change
-                for given, change in zip(inputs[:2], changes[1:3], strict=True)
-            )
-            return ctx.rule.tangents(BACKEND, inputs, dh, ds)

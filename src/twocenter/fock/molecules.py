@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..generator.layouts.bases import orbital_count
 from ..generator.layouts.conventions import ConventionLike, parse_convention
 from ..generator.layouts.shells import Shells, parse_shells
 from ..kernels.arrays import Array, check_out, finite_array, finite_number, leading_axes, real_array
@@ -165,7 +166,7 @@ class FockBuilder(Pickled):
         if latest is not None and np.array_equal(numbers, latest.species):
             return latest
         self._check_tables(listed)
-        sizes = np.array([sum(2 * l + 1 for l in basis) for basis in self._bases.values()])
+        sizes = np.array([orbital_count(basis) for basis in self._bases.values()])
         self._latest = latest = Molecule(self._pairings, numbers, sizes[numbers])
         return latest
 

@@ -112,10 +112,8 @@ class _Group:
         whole = np.zeros((len(distances), len(self.rows), *[self.degree + 1] * 3, len(self.exponents)))
         row = primitive = 0
         for each in self.products:
-            rows, primitives = (
-                slice(row, row := row + len(each.rows)),
-                slice(primitive, primitive := primitive + len(each.exponents)),
-            )
+            rows = slice(row, row := row + len(each.rows))
+            primitives = slice(primitive, primitive := primitive + len(each.exponents))
             whole[:, rows, ..., primitives] = each.expansion(distances)
         return {
             parity: np.ascontiguousarray(whole[:, rows[:, None], orders[0], orders[1], orders[2]]).reshape(
@@ -128,10 +126,8 @@ class _Group:
 def _repulsions(left: _Group, right: _Group, distances: Floats) -> Iterator[tuple[int, Floats]]:
     """For each parity: the repulsion of the two groups' Hermite Gaussians, as (distances, left ones, right ones)."""
     top, total = left.degree + right.degree, np.add.outer(left.exponents, right.exponents)
-    reduced, z = (
-        np.outer(left.exponents, right.exponents) / total,
-        distances[:, None, None] * np.subtract.outer(left.of_b, right.of_b),
-    )
+    reduced = np.outer(left.exponents, right.exponents) / total
+    z = distances[:, None, None] * np.subtract.outer(left.of_b, right.of_b)
     # Entry (v, n) has v derivatives along the bond, and n by the square of the distance from it.
     table = np.zeros((top + 1, top + 1, *z.shape))
     table[0] = _boys(top, reduced * z * z) * (

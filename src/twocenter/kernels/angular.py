@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..generator.layouts.bases import orbital_count
 from ..generator.layouts.blocks import harmonics_plan
 from ..generator.layouts.conventions import Convention, ConventionLike, parse_convention
 from ..generator.layouts.shells import Shells, parse_shells
@@ -62,7 +63,7 @@ def rotation(
 
 def standard_to_convention(shells: Sequence[int], convention: Convention) -> Array:
     """The matrix whose rows are the convention's orbitals, written in the standard ones."""
-    size = sum(2 * l + 1 for l in shells)
+    size = orbital_count(shells)
     matrix, start = np.zeros((size, size)), 0
     for angular, indices, signs in map(convention.order, shells):
         rows = cubic_f() if angular.cubic else np.eye(angular.size)

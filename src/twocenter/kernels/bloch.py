@@ -32,10 +32,8 @@ class BlochShapes(NamedTuple):
         """A job for each segment. The addresses are those of the blocks, the matrices, the phases and the places."""
         precision = parse_dtype(dtype)
         blocks, matrices, of_phases = (ffi.cast(f"{precision.prefix}_real *", each) for each in addresses[:3])
-        task, places = (
-            lib.TWOC_BLOCH_TRANSPOSE if is_transposed else lib.TWOC_BLOCH_SUM,
-            ffi.cast("int *", addresses[3]),
-        )
+        places = ffi.cast("int *", addresses[3])
+        task = lib.TWOC_BLOCH_TRANSPOSE if is_transposed else lib.TWOC_BLOCH_SUM
         shared = *phases, of_phases, self.structures, self.size, matrices
         for count, rows, columns in self.segments:
             yield ffi.new(f"{precision.prefix}_bloch_job *", (task, count, rows, columns, blocks, places, *shared))

@@ -102,10 +102,8 @@ class AppliedModel:
         energies, slopes = np.zeros((2, first_rows[-1]))
         for index, species in enumerate(self.species):
             if species.by_density:
-                atoms, shells = (
-                    np.flatnonzero(self.species_of_atom == index),
-                    np.repeat(species.shell_of, self.assembly.bonds.spins),
-                )
+                atoms = np.flatnonzero(self.species_of_atom == index)
+                shells = np.repeat(species.shell_of, self.assembly.bonds.spins)
                 rows = first_rows[atoms, None] + np.arange(len(shells))
                 shell_energies, shell_slopes = species.by_density(densities[atoms])
                 energies[rows], slopes[rows] = shell_energies[:, shells], shell_slopes[:, shells]

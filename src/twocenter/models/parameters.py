@@ -9,6 +9,7 @@ import numpy as np
 from ase.units import Hartree
 from numpy.typing import NDArray
 
+from ..generator.layouts.bases import orbital_count, shell_of_each_orbital
 from ..generator.layouts.shells import LETTERS, Angular
 from ..kernels.table import RadialTable
 from ..pickling import former_names
@@ -42,7 +43,7 @@ class Species:
     @property
     def side(self) -> int:
         """The number of orbitals in the whole shells."""
-        return sum(2 * l + 1 for l in self.shells)
+        return orbital_count(self.shells)
 
     @property
     def orbitals(self) -> tuple[str, ...]:
@@ -67,7 +68,7 @@ class Species:
     @property
     def shell_of_whole(self) -> NDArray[np.intp]:
         """The shell of each orbital of the whole shells, (side,)."""
-        return np.repeat(np.arange(len(self.shells)), [2 * l + 1 for l in self.shells])
+        return shell_of_each_orbital(self.shells)
 
 
 class Hole(NamedTuple):

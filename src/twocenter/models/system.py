@@ -139,9 +139,8 @@ class System(Pickled):
         points = as_kpoints(kpoints)
         self._require_dense(points, kept_matrices=0)
         found = self._solved(points, False, executor, progress)
-        return np.concatenate([np.empty((0, self.size)), *(levels for levels, _ in found)]).reshape(
-            *points.shape[:-1], self.size
-        )
+        flat = np.concatenate([np.empty((0, self.size)), *(levels for levels, _ in found)])
+        return flat.reshape(*points.shape[:-1], self.size)
 
     def eigenstates(
         self,

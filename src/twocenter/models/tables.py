@@ -28,12 +28,11 @@ def tables_of(parameters: Parameters) -> dict[str, Any]:
     """What `Model.tables` describes."""
     pairs, species = _pairs(parameters), parameters.species
     found: dict[str, Any] = {part: {pair: _table(parameters, part, pair) for pair in pairs} for part in _FIELDS}
+    spin_orbit = {name: np.array(one.spin_orbit) for name, one in species.items()}
     return found | {
         "overlap": None if parameters.orthogonal else found["overlap"],
         "onsite": {name: _onsite(one) for name, one in species.items()},
-        "spin_orbit": {name: np.array(one.spin_orbit) for name, one in species.items()}
-        if parameters.spins == 2
-        else None,
+        "spin_orbit": spin_orbit if parameters.spins == 2 else None,
         "electrons": {name: one.electrons for name, one in species.items()},
         "shells": {name: one.shells for name, one in species.items()},
         "cutoff": max(parameters.pairs[pair].cutoff for pair in pairs),

@@ -9,6 +9,7 @@ import numpy as np
 from ase import Atoms
 from numpy.typing import NDArray
 
+from ..generator.layouts.bases import orbital_count
 from ..kernels.sparse import ClashError, Floats, Integers, Phases, Structure
 from ..pickling import Record
 from .neighbours import Neighbourhood
@@ -31,7 +32,7 @@ class Orbitals(NamedTuple):
     @property
     def side(self) -> int:
         """The number of orbitals in the whole shells."""
-        return sum(2 * l + 1 for l in self.shells)
+        return orbital_count(self.shells)
 
 
 class BondKind(NamedTuple):

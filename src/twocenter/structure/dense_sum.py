@@ -20,6 +20,7 @@ class HalfBonds:
         self.assembly, sites, bonds = assembly, assembly.sites, assembly.bonds
         self.batches: list[Batch] = []
         shifts = [np.empty((0, 3), np.int64)]
+        # A batch has its bonds in another order than the list, so their lattice shifts are read off their vectors.
         to_lattice = np.linalg.pinv(sites.cell * sites.pbc[:, None])
         positions = sites.given_positions()
         for kind, ends, vectors in assembly.batches():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..generator.layouts.bases import orbital_count
+from ..generator.layouts.bases import orbital_count, shell_of_each_orbital
 from ..generator.layouts.conventions import parse_convention
 from ..generator.layouts.shells import integral_labels, reversed_bond
 from ..kernels.angular import standard_to_convention
@@ -82,7 +82,7 @@ class Bases:
         names = tuple(name for name, own in self.shells.items() if own == shells)
         to_own = standard_to_convention(shells, parse_convention(self.convention))
         coupling = times_spin(to_own @ momentum_of(shells, [1] * len(shells)) @ to_own.T)
-        shell_of = np.repeat(np.arange(len(shells)), [2 * l + 1 for l in shells])
+        shell_of = shell_of_each_orbital(shells)
         halves = np.array([np.diag(shell_of == shell).ravel() / 2 for shell in range(len(shells))])
         parts = np.array([coupling.real, coupling.imag])
         return AtomGroup(names, len(shells), shell_of, halves, halves.sum(axis=0)[None], parts)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..generator.layouts.bases import orbital_count
 from ..kernels.constants import angular_momentum
 
 Complexes = NDArray[np.complex128]
@@ -14,7 +15,7 @@ _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 def momentum_of(shells: Sequence[int], strengths: Sequence[float]) -> Complexes:
     """Lx, Ly and Lz in an atom's standard orbitals, (3, n, n), with a factor for each shell."""
-    size = sum(2 * l + 1 for l in shells)
+    size = orbital_count(shells)
     momentum, start = np.zeros((3, size, size), complex), 0
     for l, strength in zip(shells, strengths, strict=True):
         own = slice(start, start + 2 * l + 1)
