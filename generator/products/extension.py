@@ -130,6 +130,7 @@ def library_sources(library: Library, lmax: int) -> dict[str, str]:
     interface = {
         "call": head("int twoc_call", parameters),
         "signatures": library.signatures,
+        "has_blocks": any(each.name == blocks_of.name for each in library.signatures),
         "paths": PATHS,
         "fused": library.fused,
     }

@@ -17,5 +17,5 @@ INLINED vec load_some(const twoc_real *from, int count) { return (void)count, *f
 INLINED void store_some(twoc_real *to, vec v, int count) { (void)count, *to = v; }
 INLINED void transpose(vec *v) { (void)v; }
 INLINED void load_transposed(const twoc_real *const *rows, vec *v) { *v = **rows; }
-INLINED void unzip_triples(const vec *v, vec *xyz) { xyz[0] = v[0], xyz[1] = v[1], xyz[2] = v[2]; }
-INLINED void zip_triples(const vec *xyz, vec *v) { unzip_triples(xyz, v); }
+INLINED void load_triples(const twoc_real *from, vec *xyz) { xyz[0] = from[0], xyz[1] = from[1], xyz[2] = from[2]; }
+INLINED void zip_triples(const vec *xyz, vec *v) { load_triples(xyz, v); }

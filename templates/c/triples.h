@@ -10,8 +10,7 @@ INLINED void load_vectors(twoc_input input, bundle bonds, vec *xyz)
         load_few_rows(from, bonds.last, 3, 3, few);
         xyz[0] = few[0], xyz[1] = few[1], xyz[2] = few[2];
     } else {
-        const vec zipped[3] = {load(from), load(from + TWOC_WIDTH), load(from + 2 * TWOC_WIDTH)};
-        unzip_triples(zipped, xyz);
+        load_triples(from, xyz);
     }
 }
 

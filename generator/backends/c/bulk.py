@@ -1,12 +1,13 @@
 """A lowered driver as a loop over bundles of bonds. templates/c/rows.h moves their rows."""
 
 from collections.abc import Iterable
+from itertools import takewhile
 from math import inf
 
 import sympy as sp
 
 from ...ir import nodes
-from ...ir.analysis import in_workspace, mentions
+from ...ir.analysis import arrays_in, in_workspace, mentions
 from ...ir.drivers import Driver
 from ...ir.nodes import Placement, Transfer
 from ...ir.ports import TABLE_PORT, Port
@@ -14,10 +15,11 @@ from ...ir.values import CURVES, IS_OWN, TABLE, Index
 from ...layouts.plan import BLOCKS, XYZ
 from .expressions import pointer, size
 from .printer import Printer
-from .text import Lines, braced, branch, definition
+from .text import Lines, braced, branch, definition, indented
 
 _WIDTH = Index("TWOC_WIDTH")
 _LARGEST_LOCAL = 512  # vectors in an array on the stack
+_LARGEST_SHORT_TILE = 16  # slots; with more, measuring ahead costs more in registers than it gains
 
 
 def workspace_of(driver: Driver) -> list[nodes.Allocate]:
@@ -38,6 +40,8 @@ class BulkPrinter(Printer):
         super().__init__(driver.function, precision)
         self.signature = driver.signature
         self._workspace = workspace_of(driver)
+        stores_early = any(isinstance(each, nodes.WhenPlaced) for each in driver.function.body)
+        self._is_short = stores_early and int(driver.plan["tile"]) <= _LARGEST_SHORT_TILE
         self._before_loop: list[str] = []
         self._placements: list[Placement] = []
         self._stored_early: int | None = None  # inside a `WhenPlaced`: how many numbers of the block are stored
@@ -47,7 +51,7 @@ class BulkPrinter(Printer):
         each_bundle = [f"const bundle bonds = {self.next_bundle};"]
         if any(IS_OWN in mentions(statement) for statement in body):
             each_bundle.append(f"const mask {IS_OWN} = own_lanes(bonds);")
-        each_bundle += self.lines(body)
+        each_bundle += self._one_bundle_ahead(body) if self._is_short else self.lines(body)
 
         lines = ["void *work = job->work;"] if self._workspace else []
         lines += [f"vec *const {each.array.name} = take(&work, {_room(each)});" for each in self._workspace]
@@ -56,6 +60,27 @@ class BulkPrinter(Printer):
         parameters = {"plan": "const twoc_plan *", "job": "twoc_job *"}
         start = f"CALLED int {self.function.name}"
         return definition(self.function.summary, start, parameters, [*lines, "return TWOC_OK;"])
+
+    def _one_bundle_ahead(self, body: nodes.Block) -> Lines:
+        """The body, with its opening done for the next bundle as soon as this one is through with its arrays.
+
+        The opening measures the bonds. In a short loop, the CPU has nothing else to do while it waits for that root.
+        """
+        statements = [each for each in body if not isinstance(each, nodes.Allocate)]
+        opening = list(takewhile(lambda each: isinstance(each, nodes.Load | nodes.Call), statements))
+        rest, carried = statements[len(opening) :], set().union(*map(arrays_in, opening))
+        free_from = 1 + max(place for place, each in enumerate(rest) if carried & arrays_in(each))
+        arrays = [each for each in body if isinstance(each, nodes.Allocate)]
+
+        def opened(first: str) -> list[str]:
+            bundle = f"const bundle bonds = bundle_from({first}, job->n, job->traffic);"
+            return ["{", *indented([bundle, *self.lines(opening)]), "}"]
+
+        self._before_loop += ["if (!job->n) return TWOC_OK;"]
+        self._before_loop += [*self.lines([each for each in arrays if each.array.name in carried]), *opened("0")]
+        yield from self.lines([*(each for each in arrays if each.array.name not in carried), *rest[:free_from]])
+        yield from opened("next + TWOC_WIDTH")
+        yield from self.lines(rest[free_from:])
 
     def room_for(self, statement: nodes.Allocate) -> str | None:
         return None if statement in self._workspace else super().room_for(statement)

@@ -83,12 +83,27 @@ def _halves(width: int, precision: str) -> list[tuple[int, int, int]]:
     return [(row, row + group, column) for column in (0, width // 2) for row in rows]
 
 
-def _picking(wanted: Sequence[int]) -> tuple[list[int], list[int]]:
-    """Two shuffles that pick one vector's lanes out of three vectors: from the first two, then from the third."""
+Picking = list[tuple[int, list[int]]]  # vectors, each with its shuffle with the result so far; the first needs none
+
+
+def _picking(wanted: Sequence[int]) -> Picking:
+    """The shuffles that pick one vector's lanes out of several vectors, whose lanes are numbered on."""
     width = len(wanted)
-    inner = [index if index < 2 * width else lane for lane, index in enumerate(wanted)]
-    outer = [lane if index < 2 * width else index - width for lane, index in enumerate(wanted)]
-    return inner, outer
+    first, *others = sorted({index // width for index in wanted})
+    lanes = [index % width if index // width == first else lane for lane, index in enumerate(wanted)]
+    steps: Picking = [(first, [])]
+    for vector in others:
+        taken = {lane: width + index % width for lane, index in enumerate(wanted) if index // width == vector}
+        steps.append((vector, [taken.get(lane, lanes[lane]) for lane in range(width)]))
+        lanes = list(range(width))
+    return steps
+
+
+def _lanes_of_axis(axis: int, width: int, parts: int) -> list[int]:
+    """Where one axis of `width` triples lies in three vectors, each of whose `parts` has triples of its own."""
+    lanes = width // parts
+    places = [divmod(axis + 3 * triple, lanes) for triple in range(lanes)]
+    return [vector * width + part * lanes + lane for part in range(parts) for vector, lane in places]
 
 
 class Shuffles(NamedTuple):
@@ -98,19 +113,22 @@ class Shuffles(NamedTuple):
     transposition: list[Stage]
     halves: list[tuple[int, int, int]]
     after_loading: list[Stage]
-    unzipping: list[tuple[list[int], list[int]]]
-    zipping: list[tuple[list[int], list[int]]]
+    halves_triples: bool
+    unzipping: list[Picking]
+    zipping: list[Picking]
 
     @classmethod
     def of(cls, path: Path, precision: str) -> "Shuffles":
         """The shuffles of a path that has vectors."""
         width, halved = path.width(precision), path.bits > 128
+        halves_triples = path.bits == 256  # there, a shuffle across the halves is slow
         zipped = [index % 3 * width + index // 3 for index in range(3 * width)]
         return cls(
             path.bits,
             _transposition(width, precision),
             _halves(width, precision) if halved else [],
             _transposition(width, precision, halved),
-            [_picking(range(axis, 3 * width, 3)) for axis in range(3)],
+            halves_triples,
+            [_picking(_lanes_of_axis(axis, width, 2 if halves_triples else 1)) for axis in range(3)],
             [_picking(zipped[start : start + width]) for start in range(0, 3 * width, width)],
         )

@@ -1,6 +1,6 @@
 """One bulk call: broadcasts the inputs, hands them to C in chunks, and turns a failure into an error."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import prod
 from typing import Any, NamedTuple, NoReturn
 
@@ -26,6 +26,8 @@ _ndarray = np.ndarray
 _from_buffer = ffi.from_buffer
 _NULL = ffi.NULL
 
+QuickBlocks = Callable[[Any, Any, Any, int | None], Array | None]  # of the vectors, the integrals, `out` and `threads`
+
 
 class Failure(NamedTuple):
     """What ended a call: one of C's statuses, and the index of the bond."""
@@ -43,31 +45,34 @@ def run(call: BoundCall, values: Sequence[Any], curves: Any, out: Array | None, 
     return results or run_carefully(call, values, curves, out, threads)
 
 
-def run_on_two(call: BoundCall, first: Any, second: Any, out: Any, threads: int | None) -> Array | None:
-    """`_run_quickly` for the commonest call, in half the time: two arrays with one axis of bonds, and one result.
+def quick_blocks(call: BoundCall) -> QuickBlocks:
+    """`_run_quickly` for the commonest call, in a third of the time: `blocks` in float64, with one axis of bonds.
 
-    For a block that stays in the cache, Python's share is a sixth of the time.
+    For spd blocks that fill the cache, that saves a tenth of the whole time.
     """
-    code, plan, (of_first, of_second), (shape,), numbers, (dtype, _, buffer, entry, output, pointers) = call
-    if type(first) is not _ndarray or type(second) is not _ndarray or not (first.dtype is second.dtype is dtype):
-        return None
-    lead = first.shape[:1]
-    if first.shape != lead + of_first.shape or second.shape != lead + of_second.shape or lead[0] * numbers > _ALONE:
-        return None
-    if threads is not None and (type(threads) is not int or threads < 1):
-        return None
-    if out is None:
-        out = np.empty(lead + shape)
-    elif type(out) is not _ndarray or out.dtype is not dtype or out.shape != lead + shape:
-        return None
-    pointers = pointers.copy()
-    try:
-        pointers[0], pointers[1] = _from_buffer(buffer, first), _from_buffer(buffer, second)
-        pointers[output] = _from_buffer(buffer, out, True)
-    except (TypeError, ValueError):
-        return None
-    result: Array = out
-    return None if entry(native.path, code, plan, _NULL, 0, lead[0], 0, _NULL, *pointers) else result
+    plan, numbers, dtype, buffer = call.plan, call.numbers, call.precision.dtype, call.precision.buffer
+    (count,), (shape,), entry = call.inputs[1].shape, call.shapes, lib.twoc_call_blocks
+
+    def blocks(vectors: Any, integrals: Any, out: Any, threads: int | None) -> Any:
+        if not (type(vectors) is type(integrals) is _ndarray and vectors.dtype is integrals.dtype is dtype):
+            return None
+        n = vectors.size // 3
+        if vectors.shape != (n, 3) or integrals.shape != (n, count) or n * numbers > _ALONE:
+            return None
+        if threads is not None and (type(threads) is not int or threads < 1):
+            return None
+        if out is None:
+            out = np.empty((n, *shape))
+        elif type(out) is not _ndarray or out.dtype is not dtype or out.shape != (n, *shape):
+            return None
+        try:
+            given, radial = _from_buffer(buffer, vectors), _from_buffer(buffer, integrals)
+            status = entry(native.path, plan, n, given, radial, _from_buffer(buffer, out, True))
+        except (TypeError, ValueError):
+            return None
+        return None if status else out
+
+    return blocks
 
 
 def _run_quickly(

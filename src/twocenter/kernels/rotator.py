@@ -10,7 +10,7 @@ from ..generator.layouts.cuda_kernels import fingerprint
 from ..generator.layouts.plan import BLOCKS, Plan
 from ..pickling import Pickled
 from .arrays import Array, Shape
-from .batch import run, run_carefully, run_on_two
+from .batch import QuickBlocks, quick_blocks, run, run_carefully
 from .calls import BoundCall, bind
 from .curves import Curves, Tabulated, curves_of
 from .gpu.arrays import has_gpu_array
@@ -53,8 +53,8 @@ class Rotator:
         return to_c(self.plan)
 
     @cached_property
-    def _blocks(self) -> BoundCall:
-        return self.bind("blocks", 2)
+    def _quick_blocks(self) -> QuickBlocks:
+        return quick_blocks(self.bind("blocks", 2))
 
     @cached_property
     def _single_plan(self) -> Any:
@@ -74,7 +74,7 @@ class Rotator:
     ) -> Array:
         """An operation's result. `leading` are its inputs before the integrals, and `radial` the rest."""
         if name == "blocks" and frames is None and dtype is None:
-            result = run_on_two(self._blocks, leading[0], radial[0], out, threads) if radial else None
+            result = self._quick_blocks(leading[0], radial[0], out, threads) if radial else None
             if result is not None:
                 return result
         table = None
