@@ -1,7 +1,9 @@
 """All of the extension's C under AddressSanitizer and UBSan, driven by the tests that reach it."""
 
 import os
+import re
 import runpy
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -9,8 +11,10 @@ from pathlib import Path
 
 import pytest
 
+from twocenter.kernels import native
+
 ROOT = Path(__file__).resolve().parents[1]
-FLAGS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fPIC"]
+FLAGS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fPIC", "-Wno-psabi"]
 DRIVING = [
     *(f"kernels/test_{name}.py" for name in ("angular", "blocks", "derivatives", "frames", "repulsion", "table")),
     "kernels/test_every_operation.py",
@@ -20,6 +24,14 @@ DRIVING = [
     "models/test_system.py",
     "integrals/test_table.py",
 ]
+
+
+def imitate_avx512(folder, prefix):
+    """Without its intrinsics and its target, the 512-bit path is plain vector code, which the compiler splits."""
+    halves = "({ vec joined; memcpy(&joined, low, 32); memcpy((char *)&joined + 32, high, 32); joined; })"
+    (folder / "avx512.h").write_text(f"#define {prefix}_LOAD_HALVES(low, high) {halves}\n")
+    for name, pattern, text in [("path_avx512.c", r"__attribute__.*", ""), ("paths.h", r'\w+\("avx512\w+"\)', "1")]:
+        (folder / name).write_text(re.sub(pattern, text, (folder / name).read_text()))
 
 
 @pytest.mark.needs("libasan", "$TWOCENTER_SLOW")
@@ -34,8 +46,13 @@ def test_the_extension_is_clean(tmp_path, monkeypatch):
 
     monkeypatch.chdir(ROOT)
     runpy.run_path("build/extension.py")["builder"].emit_c_code(str(tmp_path / "module.c"))
-    sources = [tmp_path / "module.c", *ROOT.glob("build/generated/**/*.c")]
-    includes = [f"-I{ROOT}/build/generated", f"-I{sysconfig.get_path('include')}"]
+    generated = shutil.copytree(ROOT / "build/generated", tmp_path / "generated")
+    has_widest = native.AVAILABLE_PATHS[-1] in ("avx2", "avx512")
+    if native.AVAILABLE_PATHS[-1] == "avx2":
+        imitate_avx512(generated, "TWOC")
+        imitate_avx512(generated / "float", "TWOCF")
+    sources = [tmp_path / "module.c", *generated.glob("**/*.c")]
+    includes = [f"-I{generated}", f"-I{sysconfig.get_path('include')}"]
     subprocess.run(["gcc", *FLAGS, "-shared", *includes, *sources, "-o", package / "kernels/_native.so"], check=True)
 
     runtime = subprocess.check_output(["gcc", "-print-file-name=libasan.so"], text=True).strip()
@@ -51,6 +68,7 @@ def test_the_extension_is_clean(tmp_path, monkeypatch):
         result = subprocess.run([sys.executable, *arguments], cwd=ROOT / "tests", env=environment, capture_output=True)
         return result.returncode, (result.stdout + result.stderr).decode()[-4000:]
 
+    assert ("avx512" in run("-m", "twocenter", "info")[1]) == has_widest
     # The drivers are told of more bonds than there are.
     overrun = "import numpy, twocenter.kernels.batch as b, twocenter as tc; b.prod = lambda _: 400;"
     assert "AddressSanitizer" in run("-c", f"{overrun} tc.harmonics(1, numpy.ones((399, 3)))")[1]
