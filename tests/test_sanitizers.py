@@ -10,6 +10,7 @@ import sysconfig
 from pathlib import Path
 
 import pytest
+from widest_path import plain_halves
 
 from twocenter.kernels import native
 
@@ -27,9 +28,7 @@ DRIVING = [
 
 
 def imitate_avx512(folder, prefix):
-    """Without its intrinsics and its target, the 512-bit path is plain vector code, which the compiler splits."""
-    halves = "({ vec joined; memcpy(&joined, low, 32); memcpy((char *)&joined + 32, high, 32); joined; })"
-    (folder / "avx512.h").write_text(f"#define {prefix}_LOAD_HALVES(low, high) {halves}\n")
+    (folder / "avx512.h").write_text(plain_halves(prefix))
     for name, pattern, text in [("path_avx512.c", r"__attribute__.*", ""), ("paths.h", r'\w+\("avx512\w+"\)', "1")]:
         (folder / name).write_text(re.sub(pattern, text, (folder / name).read_text()))
 

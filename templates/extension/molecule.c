@@ -71,8 +71,9 @@ static int fail(strip *s, int64_t earlier, int64_t later, int status)
 static int add_whole_shelves(strip *s, panel p, int64_t atom)
 {
     const twoc_molecule *m = s->run.molecule;
+    const int64_t place = next_place(m, atom, (int)m->species[atom]);
     int64_t later[TWOC_SHELF];
-    for (size_t k = 0; k < TWOC_SHELF; k++) later[k] = m->places[atom];
+    for (size_t k = 0; k < TWOC_SHELF; k++) later[k] = place;
     int is_packed = 0;
     for (int species = 0; species < m->species_count; species++) {
         const places partners = partners_of(m, p, atom, species);
@@ -83,7 +84,7 @@ static int add_whole_shelves(strip *s, panel p, int64_t atom)
             if (!is_packed) s->run.later = pack(&s->later, m, s->sums, later), is_packed = 1;
             s->run.earlier = atoms_from(m, s->sums, partners.first);
             const int status = run_pairs(s, pairing->interactions + kind, count);
-            if (status != TWOC_OK) return fail(s, partners.first + (int64_t)s->run.job.bad, later[0], status);
+            if (status != TWOC_OK) return fail(s, partners.first + (int64_t)s->run.job.bad, place, status);
         }
     }
     if (is_packed) unpack(&s->later, m, s->sums, later, TWOC_SHELF);

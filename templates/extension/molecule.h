@@ -34,7 +34,7 @@ typedef struct {
     int path, symmetric, species_count;
     size_t size, largest_side;    /* the orbitals of the molecule, and of its largest atom */
     const twoc_pairing *pairings; /* [later][earlier] */
-    const int64_t *species, *places;
+    const int64_t *species;       /* of each atom */
     const int64_t *orbitals;      /* where each atom's start, and at last their number */
     const int64_t *own_starts;    /* where each atom's own block starts among the shelved ones */
     const uint8_t *is_wanted;     /* whether an atom's pairs with earlier ones count */

@@ -3,12 +3,6 @@
 #define LINE 8 /* numbers in a cache line */
 #define MIRRORED_ROWS 136
 
-#if TWOC_HAS_VECTORS
-#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
-#else
-#define PREFETCH(address) (void)(address)
-#endif
-
 /* Some orbitals, as rows or as columns of the matrix. */
 typedef struct {
     size_t first, end;
@@ -30,7 +24,7 @@ static void mirror(double *matrix, size_t width, span rows, span columns)
             const size_t count = rows.end - first < MIRRORED_ROWS ? rows.end - first : MIRRORED_ROWS;
             double turned[LINE][MIRRORED_ROWS];
             for (size_t i = 0; i < count; i++) {
-                PREFETCH(matrix + (j + i % LINE) * width + first + i / LINE * LINE);
+                TWOC_PREFETCH(matrix + (j + i % LINE) * width + first + i / LINE * LINE);
                 TWOC_UNROLL(8)
                 for (size_t k = 0; k < LINE; k++) turned[k][i] = matrix[(first + i) * width + j + k];
             }

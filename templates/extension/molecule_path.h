@@ -65,12 +65,9 @@ INLINED lane_blocks blocks_between(const twoc_pair_run *run, bundle bonds, int l
 /* The CPU does not foresee the next atom's rows. The address is a number, as it may lie past the matrix. */
 INLINED void fetch_next_atoms(const twoc_real *row, const lane_blocks *blocks)
 {
-    (void)row, (void)blocks;
-#if TWOC_BITS
     TWOC_UNROLL(8)
     for (int b = 0; b < TWOC_WIDTH; b++)
-        __builtin_prefetch((const void *)((uintptr_t)row + (blocks->starts[b] + blocks->ahead) * sizeof *row), 0, 2);
-#endif
+        TWOC_PREFETCH((const void *)((uintptr_t)row + (blocks->starts[b] + blocks->ahead) * sizeof *row));
 }
 
 /* Moves up to a vector's worth of columns to the tile. */

@@ -1,6 +1,12 @@
 /* What molecule.c hands to a molecule's drivers: a run, which is some pairs of one interaction. */
 #include "molecule.h"
 
+#if TWOC_HAS_VECTORS
+#define TWOC_PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#else
+#define TWOC_PREFETCH(address) (void)(address)
+#endif
+
 /* Atoms from some place on; see molecule.h. */
 typedef struct {
     const int64_t *orbitals; /* where each atom's start */

@@ -8,6 +8,7 @@ import shutil
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from widest_path import plain_halves
 
 import twocenter as tc
 
@@ -107,9 +108,7 @@ def test_the_widest_path_on_any_cpu(export, shell, tmp_path, name):
     """Without its intrinsics, the 512-bit path falls back on plain vector code, which the compiler splits."""
     folder = shutil.copytree(export(name), tmp_path / "copy")
     text = (folder / "twocenter.c").read_text()
-    halves = """#define TWOC_LOAD_HALVES(low, high) ({ vec joined; memcpy(&joined, low, 32); \\
-        memcpy((char *)&joined + 32, high, 32); joined; })
-    """.replace("TWOC", "OTHER" if name == "float" else "TWOC")
+    halves = plain_halves("OTHER" if name == "float" else "TWOC")
     text, count = re.subn(
         r'(?s)__attribute__\(\(target\("avx512.*?(?=#include \w+_SELF)', lambda _: f"\n{halves}", text
     )

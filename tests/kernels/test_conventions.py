@@ -101,7 +101,7 @@ def test_repulsion(convention, kind, rng):
     rep, standard = tc.Repulsion(*shells.values(), kind, argument), tc.Repulsion(*shells.values(), kind)
     matrices = [matrix(name, shells[atom]) for atom in kind]
     vector = rng.normal(size=3)
-    (integrals, slopes) = rng.normal(size=(2, len(rep.labels)))
+    integrals, slopes = rng.normal(size=(2, len(rep.labels)))
     weights = rng.normal(size=rep.shape)
     expected = np.einsum("pi,qj,rk,sl,ijkl->pqrs", *matrices, standard.blocks(vector, integrals), optimize=True)
     assert_allclose(rep.blocks(vector, integrals), expected, rtol=0, atol=1e-13)

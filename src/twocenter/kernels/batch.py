@@ -46,9 +46,9 @@ def run(call: BoundCall, values: Sequence[Any], curves: Any, out: Array | None, 
 
 
 def quick_blocks(call: BoundCall) -> QuickBlocks:
-    """`_run_quickly` for the commonest call, in a third of the time: `blocks` in float64, with one axis of bonds.
+    """`_run_quickly` for the commonest call, in about half the time: `blocks` in float64, with one axis of bonds.
 
-    For spd blocks that fill the cache, that saves a tenth of the whole time.
+    It has a route of its own because Python's share still shows when the blocks fill the cache.
     """
     plan, numbers, dtype, buffer = call.plan, call.numbers, call.precision.dtype, call.precision.buffer
     (count,), (shape,), entry = call.inputs[1].shape, call.shapes, lib.twoc_call_blocks

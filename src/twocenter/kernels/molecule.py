@@ -103,7 +103,6 @@ class Molecule:
         shelves = self._shelves
         lists = {
             "species": self.species,
-            "places": shelves.places,
             "orbitals": self.orbitals,
             "next_places": shelves.next_places,
             "atom_at": shelves.atom_at,
