@@ -5,6 +5,18 @@ INLINED int has_slots(const twoc_plan *plan, const int *slots, int count)
     return !plan->signs && !memcmp(plan->slots, slots, (size_t)count * sizeof *slots);
 }
 
+/* Where to store a whole bundle's rows. A short batch gets a spare array, and not another branch of the driver: in a
+ * second copy of the arithmetic, the compiler may fuse other products, and a bond's bits would depend on its batch. */
+INLINED twoc_real *room_for_bundle(twoc_output output, bundle bonds, size_t count, twoc_real *spare)
+{
+    return are_few(bonds) ? spare : output.data + bonds.at * count;
+}
+
+INLINED void copy_few_rows(twoc_output output, bundle bonds, size_t count, const twoc_real *spare)
+{
+    if (are_few(bonds)) memcpy(output.data, spare, (size_t)(bonds.last + 1) * count * sizeof *spare);
+}
+
 /* Stores the columns from `first` to `end`, which are one or two vectors' worth, row by row. */
 INLINED void store_columns(twoc_real *to, bundle bonds, int count, int first, int end, const vec *tile,
                            const int *slots)
@@ -27,10 +39,9 @@ INLINED void store_columns(twoc_real *to, bundle bonds, int count, int first, in
 }
 
 /* The first `stored` of a row's `count` elements were known before, and now the first `known` are. */
-INLINED void store_known(twoc_output output, bundle bonds, int count, int stored, int known, const vec *tile,
+INLINED void store_known(twoc_real *to, bundle bonds, int count, int stored, int known, const vec *tile,
                          const int *slots)
 {
-    twoc_real *const to = output.data + bonds.at * (size_t)count;
     /* Long rows that are not aligned go faster if the stores to one cache line follow each other. */
     const int step = count > 128 && TWOC_WIDTH == 4 ? 2 * TWOC_WIDTH : TWOC_WIDTH;
     const int end = known - known % (known < count ? step : TWOC_WIDTH);

@@ -99,7 +99,7 @@ class BulkPrinter(Printer):
             return self.lines(statement.otherwise)  # signs cost the early stores more than they gain
         slots, _ = self._placed(statement.placement)
         is_usual = f"is_usual{self._placements.index(statement.placement) + 1}"
-        test = f"job->n >= TWOC_WIDTH && has_slots(plan, {slots}, {len(statement.placement.slots)})"
+        test = f"has_slots(plan, {slots}, {len(statement.placement.slots)})"
         if (declaration := f"const int {is_usual} = {test};") not in self._before_loop:
             self._before_loop.append(declaration)
         self._stored_early = 0
@@ -123,7 +123,7 @@ class BulkPrinter(Printer):
         if statement.adds:
             yield f"add_to_rows({target}, bonds, {self._columns(statement)}, {array});"
         elif self._stored_early is not None:
-            yield self._store_early(statement)
+            yield from self._store_early(statement)
         elif statement.placement != "in order":
             yield f"store_blocks({target}, bonds, {self._columns(statement)}, {array});"
         elif statement.port.shape == (XYZ,):
@@ -131,16 +131,22 @@ class BulkPrinter(Printer):
         else:
             yield f"store_rows({target}, bonds, {self._stretch(statement)}, {array});"
 
-    def _store_early(self, statement: nodes.Store) -> str:
-        """A piece of a whole bundle's block, with slots that the C compiler knows."""
+    def _store_early(self, statement: nodes.Store) -> Lines:
+        """A piece of a bundle's block, with slots that the C compiler knows."""
         first, count = self._piece(statement)
         if first != self._stored_early or statement.port.sections > 1:
             raise self.refusal(f"early stores of {statement.port.name} that do not go along one whole row")
         self._stored_early = first + count
         assert isinstance(statement.placement, Placement)
         slots, _ = self._placed(statement.placement)
+        rows = f"{self._array_of(statement.port)}, bonds, {size(statement.length)}, spare"
+        if first == 0:
+            yield f"twoc_real spare[TWOC_WIDTH * {size(statement.length)}];"
+            yield f"twoc_real *const to = room_for_bundle({rows});"
         known = f"{size(statement.length)}, {first}, {first + count}"
-        return f"store_known({self._array_of(statement.port)}, bonds, {known}, {pointer(statement.array)}, {slots});"
+        yield f"store_known(to, bonds, {known}, {pointer(statement.array)}, {slots});"
+        if first + count == statement.length:
+            yield f"copy_few_rows({rows});"
 
     def _array_of(self, port: Port) -> str:
         if port.has_sets:
