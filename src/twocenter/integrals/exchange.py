@@ -176,8 +176,12 @@ class ExchangeIntegrals:
         """
         order, _, pieces = resolution
         edges = domain.t_edges()
-        angles = 2 * np.arcsin(np.sqrt(edges if self._twins is None else np.append(edges[edges < 0.499], 0.5)))
-        t_edges = np.sin(subdivide(angles, np.maximum(pieces, np.diff(angles) * degree / 32)) / 2) ** 2
+        if self._twins is not None:
+            edges = np.append(edges[edges < 0.499], 0.5)
+        angles = 2 * np.arcsin(np.sqrt(edges))
+        widths = np.diff(angles)
+        angles = subdivide(angles, np.maximum(pieces, widths * degree / 32))
+        t_edges = np.sin(angles / 2) ** 2
         s, ds = domain.distance * np.sinh(mu / 2) ** 2, domain.distance / 2 * np.sinh(mu)
         moments = []
         for patch in domain.patches(s, ds, t_edges, order):
@@ -192,7 +196,9 @@ class ExchangeIntegrals:
             moments.append(chebvander(patch.eta, degree).transpose(0, 2, 1) @ density.transpose(1, 2, 0))
         found = np.ascontiguousarray(np.concatenate(moments).transpose(1, 2, 0))
         if self._twins is not None:
-            found += found[:, self._twins] * np.outer((-1.0) ** np.arange(degree + 1), self._signs)[:, :, None]
+            parities = (-1.0) ** np.arange(degree + 1)
+            signs = np.outer(parities, self._signs)
+            found += found[:, self._twins] * signs[:, :, None]
         return found
 
 
@@ -207,7 +213,8 @@ def _accumulate(source: Floats, at_nodes: Floats, at_ends: Floats, widths: Float
     running[:, :, 0] = integrand[:, :, 0] @ running_integral(order, m).T
     totals = (integrand.reshape(-1, order) @ gauss(order)[1]).reshape(terms, products, -1)
     # How much of each panel's total is left at the end of each later one.
-    left = np.triu(np.exp(np.minimum(at_ends[:, :, None] - at_ends[:, None, :], 0)), 1)
+    decay = np.minimum(at_ends[:, :, None] - at_ends[:, None, :], 0)
+    left = np.triu(np.exp(decay), 1)
     carried = totals @ left
     running += carried[..., None]
     running /= scale

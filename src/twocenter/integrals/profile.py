@@ -44,7 +44,9 @@ class Profile(NamedTuple):
         by_panel = np.append(_PHASE / np.diff(self.edges), 0)
         ranges = np.searchsorted(self.edges[1:], np.outer(radii, [0.5, 2]))
         # Each range is a start and a stop, and the results between two ranges are dropped.
-        return np.maximum(np.maximum.reduceat(by_panel, ranges.ravel())[::2], by_panel[ranges[:, 1]])
+        before_stop = np.maximum.reduceat(by_panel, ranges.ravel())[::2]
+        at_stop = by_panel[ranges[:, 1]]
+        return np.maximum(before_stop, at_stop)
 
     def split(self) -> tuple["Profile", "Profile"]:
         """Two potentials that add up to this one: a short one with its divergence, and one that starts smoothly."""
