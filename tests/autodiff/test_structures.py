@@ -287,6 +287,7 @@ def test_a_padded_batch_names_only_a_bad_number_that_counts(xp):
 
 
 @ON_ONE_ROUTE
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_bad_input_is_named(xp, rng):
     _, _, bonds, integrals = alloy(rng)
     positions, onsite = xp.array(bonds.positions), {"N": [1, 2], "H": [3], "C": [4, 5], "O": [6, 7]}

@@ -120,7 +120,8 @@ class _Batch:
         is_shared = kpoints.ndim == 2  # by all structures
         known = backend.numbers(kpoints, may_wait=False) if is_shared else None
         if known is not None and isinstance(arrays.translations, np.ndarray) and not backend.is_differentiated(kpoints):
-            factors = np.exp(1j * (arrays.translations @ known.T))  # NumPy is quicker for so few numbers
+            with np.errstate(invalid="ignore"):  # an infinite k gets its own error later
+                factors = np.exp(1j * (arrays.translations @ known.T))  # NumPy is quicker for so few numbers
             return self.own(factors[arrays.phase_rows[:, 1], :, None].view(float))
         translations, rows = self.own(arrays.translations), self.own(arrays.phase_rows)
         if is_shared:
