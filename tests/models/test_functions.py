@@ -16,6 +16,7 @@ from scipy.spatial.transform import Rotation
 from toy_models import BONDS, SHELLS, carbide, toml_model
 
 import twocenter as tc
+from twocenter.models.sampling import by_distance
 
 CUTOFF = 4.4
 NAMES = [f"{a}{b}_{BONDS[mu]}" for i, a in enumerate("spd") for b in "spd"[i:] for mu in range(i + 1)]
@@ -191,6 +192,21 @@ def test_functions_in_float32_give_forces_as_good_as_themselves(rounding):
     distances = np.linspace(1, 4, 23)
     forces = [calculator.get_forces(Atoms("H2", [[0, 0, 0], [0, 0, r]]))[0, 2] for r in distances]
     assert_allclose(forces, (energy(distances + 1e-6) - energy(distances - 1e-6)) / 2e-6, rtol=1e-6, atol=5e-6)
+
+
+STEEP = {
+    "repulsive": lambda r: 60 / np.square(np.square(r)) * np.square(np.square(np.cos(np.pi / 2 * r / CUTOFF))),
+    "Goodwin's form": lambda r: -11 / np.square(r) * np.exp(-2 * np.square(r * r * r / 10)),
+}
+
+
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+@pytest.mark.parametrize("name", STEEP)
+def test_a_steep_function_in_float32_has_good_slopes_at_all_distances(name, rounding):
+    function, distances = STEEP[name], np.linspace(1, 4, 1500)
+    table = by_distance(ROUNDINGS[rounding](function), (), CUTOFF, name)
+    slopes = (function(distances + 1e-6) - function(distances - 1e-6)) / 2e-6
+    assert_allclose(table(distances, 1)[:, 0], slopes, rtol=1e-6, atol=5e-6)
 
 
 @pytest.mark.parametrize("rounding", ROUNDINGS)

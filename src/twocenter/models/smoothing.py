@@ -1,6 +1,7 @@
 """The removal of rounding noise from samples. On a fine grid, such noise would ruin a table's slopes."""
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from numpy.typing import NDArray
 from scipy.interpolate import splev, splrep
 from scipy.ndimage import maximum_filter1d, median_filter
@@ -32,7 +33,7 @@ def smoothed(column: Floats, misses: Floats) -> Floats:
     def fit(knots: Integers) -> Floats:
         return splev(rows, splrep(rows, column, 1 / scatter, k=_DEGREE, t=knots[1:-1], task=-1))
 
-    knots = np.array([0, len(column)])
+    knots = np.array([*_span_starts(column, scatter, 0, len(column)), len(column)])
     while True:
         lengths, squares = np.diff(knots), ((fit(knots) - column) / scatter) ** 2
         # A short span may stray by chance.
@@ -43,6 +44,23 @@ def smoothed(column: Floats, misses: Floats) -> Floats:
         knots = _halved(knots, strays > max(1, strays.max() / 10))
     # That spline may stray as far as the noise reaches. With twice its knots, a fit follows the curve itself.
     return fit(_halved(knots, lengths >= STENCIL))
+
+
+def _span_starts(column: Floats, scatter: Floats, start: int, stop: int) -> list[int]:
+    """The first rows of spans from `start` to `stop`, each so short that a polynomial fits it and its surroundings.
+
+    A spline's misfit at a steep place spreads far. Judged by that, the spans would be too short, and follow the noise.
+    """
+    half = (stop - start) // 2
+    if half < STENCIL:
+        return [start]
+    rows = np.arange(max(start - half, 0), min(stop + half, len(column)))
+    # With `full`, the very unequal weights at a step bring no warning.
+    polynomial, _ = Chebyshev.fit(rows, column[rows], _DEGREE, w=1 / scatter[rows], full=True)
+    squares = ((polynomial(rows) - column[rows]) / scatter[rows]) ** 2
+    if squares.sum() <= len(rows) + WINDOW:
+        return [start]
+    return _span_starts(column, scatter, start, start + half) + _span_starts(column, scatter, start + half, stop)
 
 
 def _halved(knots: Integers, spans: NDArray[np.bool_]) -> Integers:
